@@ -1,0 +1,4 @@
+from .case import Case
+from .clearing import clear
+from .demand import standard_demand
+from .grid import Domain, Network

@@ -1,0 +1,52 @@
+"""Finding things by name, where 12, 12.0 and "12" are one name."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError, listed
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+
+def key(label: Any) -> str:
+    """The text by which a label is compared."""
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return str(label).strip()
+
+
+class Labels:
+    """The positions of unique labels."""
+
+    def __init__(self, labels: Iterable[Any], kind: str, table: str) -> None:
+        keys = [key(label) for label in labels]
+        self.kind = kind
+        self.at = {k: i for i, k in enumerate(keys)}
+        if len(self.at) < len(keys):
+            twice = [repr(k) for k, count in Counter(keys).items() if count > 1]
+            raise InputError(f"{table}: duplicate {kind} name {listed(twice)}")
+
+    def find(self, labels: Iterable[Any], table: str, unique: bool = False) -> Ints:
+        """Positions of labels. Letter case matters only where it tells two names apart."""
+        keys = [key(label) for label in labels]
+        found = [self.at.get(k, -1) for k in keys]
+        if -1 in found:
+            folded: dict[str, int] = {}
+            for k, i in self.at.items():
+                folded[k.casefold()] = -1 if k.casefold() in folded else i
+            found = [self.at.get(k, folded.get(k.casefold(), -1)) for k in keys]
+        unknown = {repr(k): 0 for k, i in zip(keys, found, strict=True) if i < 0}
+        if unknown:
+            known = listed(self.at, 5) or "none"
+            raise InputError(f"{table}: unknown {self.kind} {listed(unknown)} (known: {known})")
+        if unique and len(set(found)) < len(found):
+            count = Counter(found)
+            twice = {repr(k): 0 for k, i in zip(keys, found, strict=True) if count[i] > 1}
+            raise InputError(f"{table}: duplicate {self.kind} {listed(twice)}")
+        return np.array(found, dtype=np.intp)

@@ -1,0 +1,85 @@
+"""What `clear` returns."""
+
+import html
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from ..case import Case, same
+from ..schedule import Schedule
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Result(Schedule):
+    """A cleared market. Quantities are in MW, prices per MW or MWh, and welfare per hour.
+
+    status: "optimal", or "time_limit" for the best schedule with the method's guarantee.
+    welfare: the value of accepted reserve less all costs, constant terms included.
+    welfare_bound: a proven upper bound on this method's optimal welfare.
+    dispatch, reserve, accepted, links: the schedule; see `Schedule`.
+    bids, offers: the case's reserve demand and offers, with the MW `accepted` of each row.
+    atc: for boxes, the box: the `capacity` for each service `from` a supplier `to` a buyer.
+    shares: for affine, the MW from each `supplier`, or along each `link`, per MW called.
+    patterns: for exact, the requirements that are on in each activation that costs welfare.
+    energy_prices: by node. reserve_prices: by node and service, for `supplier` and `buyer`.
+    elements: each directed element's `capacity` split into `energy`, `reserve` and `unused`,
+        with its `shadow_price`, its `cap_price` and the income that it earns.
+    income: congestion income from `energy` and from `reserve`.
+    stats: seconds, simplex iterations, rounds, and network rows in the model and generated.
+    notes: what was done to the data, and why a table is None.
+    """
+
+    case: Case
+    method: str
+    status: str
+    welfare: float
+    welfare_bound: float
+    dispatch: pd.Series
+    reserve: pd.DataFrame
+    accepted: pd.DataFrame
+    links: pd.Series
+    bids: pd.DataFrame
+    elements: pd.DataFrame
+    offers: pd.DataFrame | None = None
+    atc: pd.DataFrame | None = None
+    shares: pd.DataFrame | None = None
+    patterns: pd.DataFrame | None = None
+    energy_prices: pd.Series | None = None
+    reserve_prices: pd.DataFrame | None = None
+    income: pd.Series | None = None
+    stats: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shadow_prices(self) -> pd.Series | None:
+        """Welfare per MW more of each directed element's capacity."""
+        return self.elements.get("shadow_price")
+
+    def _parts(self) -> dict[str, Any]:
+        return {part.name: getattr(self, part.name) for part in fields(self)}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and same(self, other)
+
+    def _summary(self) -> dict[str, str]:
+        bought, wanted = self.bids["accepted"].sum(), self.bids["quantity"].sum()
+        lines = {"method": self.method, "status": self.status, "welfare": f"{self.welfare:,.2f}"}
+        if self.status != "optimal":
+            lines["welfare bound"] = f"{self.welfare_bound:,.2f}"
+        lines["energy"] = f"{self.dispatch.sum():,.1f} MW"
+        lines["reserve"] = f"{bought:,.1f} of {wanted:,.1f} MW"
+        if self.shadow_prices is not None:
+            lines["binding elements"] = str((self.shadow_prices > 1e-9).sum())
+        return lines | {f"note {i}": note for i, note in enumerate(self.notes, 1)}
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<17}{text}" for name, text in self._summary().items())
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>"
+            for name, text in self._summary().items()
+        )
+        return f"<table>{rows}</table>"

@@ -1,0 +1,7 @@
+"""Networks and flow-based domains."""
+
+from .base import Grid
+from .domain import Domain
+from .network import Network
+
+__all__ = ["Domain", "Grid", "Network"]

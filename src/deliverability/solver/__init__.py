@@ -1,0 +1,1 @@
+"""The LP wrapper, and the real-time problem that clearing and verification share."""

@@ -1,0 +1,160 @@
+"""Numbers and times as people write them. What could mean two things is refused."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+
+Where = Callable[[int], str]  # names the row at a position, for messages
+
+_DRESSING = re.compile(r"^'|[€$£]|\s*\b(EUR|MW)$|(?<=\d)MW$|(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)(e[+-]?\d+)?", re.I
+    )
+    for mark, group in (".,", ",.")
+}
+_DAY_OR_MONTH = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+
+
+def blank(cell: Any) -> bool:
+    """Whether a cell holds nothing."""
+    return not cell.strip() if isinstance(cell, str) else bool(pd.isna(cell))
+
+
+def _bare(text: str) -> str:
+    text = _DRESSING.sub("", text.replace("−", "-")).strip()
+    if text[:1] == "(" and text[-1:] == ")":  # an accountant's minus
+        return "-" + text[1:-1]
+    return "-" + text[:-1] if text[-1:] == "-" and len(text) > 1 else text
+
+
+def _decimal_mark(texts: dict[str, str], delimiter: str, where: Callable[[str], str]) -> str:
+    """The mark that the table's own numbers prove, given as {cell: bare text}."""
+    proof: dict[str, str] = {}
+    unsure = []
+    for cell, text in texts.items():
+        if _EITHER.fullmatch(text):
+            unsure.append(cell)
+        elif "," in text or "." in text:
+            proof.update({m: cell for m in ".," if m not in proof and _NUMBER[m].fullmatch(text)})
+    if len(proof) == 2:
+        raise InputError(
+            f"{where(proof[','])}: {proof[',']!r} has a decimal comma, "
+            f"but {proof['.']!r} in the same table has a decimal point"
+        )
+    unsure = [cell for cell in unsure if "," in cell or delimiter != ","]
+    if unsure and not proof:
+        raise InputError(
+            f"{where(unsure[0])}: {unsure[0]!r} is ambiguous: the mark may be decimal or part "
+            "thousands. Pass decimal=',' or decimal='.' to the reader."
+        )
+    return next(iter(proof), ".")
+
+
+def numbers(
+    frame: pd.DataFrame, where: Where, decimal: str | None = None, delimiter: str = ","
+) -> pd.DataFrame:
+    """The frame as floats, with one decimal mark throughout. Blank cells become NaN."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
+    if all(dtype.kind in "fiu" for dtype in frame.dtypes):
+        return frame.astype(float)
+    cells = frame.to_numpy(dtype=object)
+    codes, distinct = pd.factorize(cells.ravel())
+
+    def place(cell: Any) -> str:
+        code = next(i for i, other in enumerate(distinct) if other == cell)
+        row, column = divmod(int(np.argmax(codes == code)), cells.shape[1])
+        return f"{where(row)}, column {frame.columns[column]!r}"
+
+    texts = {cell: _bare(cell) for cell in distinct if isinstance(cell, str)}
+    mark = decimal or _decimal_mark(texts, delimiter, place)
+
+    def number(cell: Any) -> float:
+        if isinstance(cell, str):
+            text = texts[cell]
+            if _NUMBER[mark].fullmatch(text):
+                return float(text.replace("," if mark == "." else ".", "").replace(mark, "."))
+            if text.lower().lstrip("+-") in ("inf", "infinity", "nan", ""):
+                return float(text if text.strip("+-") else "nan")
+        elif isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
+            return float(cell)
+        raise InputError(f"{place(cell)}: {cell!r} is not a number")
+
+    values = np.array([*map(number, distinct), np.nan])  # a missing cell has code -1
+    return pd.DataFrame(values[codes].reshape(cells.shape), frame.index, frame.columns)
+
+
+def _day_first(texts: list[str], where: str) -> bool:
+    parts = [(m[0], int(m[1]), m[2], int(m[3])) for t in texts if (m := _DAY_OR_MONTH.match(t))]
+    day = any(a > 12 or mark == "." for _, a, mark, _ in parts)
+    month = any(b > 12 for *_, b in parts)
+    unsure = [text for text, a, _, b in parts if a != b]
+    if day == month and unsure:
+        raise InputError(
+            f"{where}: the date {unsure[0]!r} is ambiguous: day or month may come first. "
+            "Pass dayfirst=True or False, or write year-month-day."
+        )
+    return day
+
+
+def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp:
+    if isinstance(cell, date | np.datetime64):
+        return pd.Timestamp(cell)
+    text = str(cell)
+    if re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days
+        days = pd.Timedelta(days=float(text.replace(",", ".")))
+        return (pd.Timestamp("1899-12-30") + days).round("s")
+    if match := _DAY_OR_MONTH.match(text):
+        day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
+        text = f"{match[4]:>4}".replace("  ", "20") + f"-{month:0>2}-{day:0>2}{text[match.end() :]}"
+    # Named zones are spelt out: parsers ignore them, or read UTC+1 with the POSIX sign.
+    text = re.sub(r"\s*\(?CEST\)?$", "+02:00", re.sub(r"\s*\(?CET\)?$", "+01:00", text))
+    text = re.sub(r"\s*(UTC|GMT)(?=[+-]\d)", "", text)
+    stamp = pd.Timestamp(text)
+    if not re.search(r"\d{4}|[A-Za-z]{3}\W+\d\d\b", text) or not 1900 < stamp.year < 2200:
+        raise ValueError("no year")
+    return stamp
+
+
+def times(
+    column: pd.Series, where: Where, dayfirst: bool | None = None, timezone: str | None = None
+) -> pd.Series:
+    """Times in UTC if they carry an offset or `timezone` is given, else as written."""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    if dayfirst is None and len(column):
+        dayfirst = _day_first([cell for cell in distinct if isinstance(cell, str)], where(0))
+    stamps = []
+    for code, cell in enumerate(distinct):
+        try:
+            stamp = _stamp(cell, bool(dayfirst))
+            problem = ""
+        except (ValueError, TypeError, OverflowError):
+            problem = "is not a date and time"
+        if not problem and stamp.tz is None and timezone:
+            try:
+                stamp = stamp.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
+            except KeyError:
+                raise InputError(f"unknown timezone {timezone!r}") from None
+            if pd.isna(stamp):
+                problem = f"occurs twice or never in {timezone}, as clocks change. Add UTC offsets"
+        if problem:
+            raise InputError(f"{where(int(np.argmax(codes == code)))}: {cell!r} {problem}")
+        stamps.append(stamp.tz_convert("UTC") if stamp.tz else stamp)
+    if len({stamp.tz is None for stamp in stamps}) > 1:
+        raise InputError(f"{where(0)}: some times have a UTC offset and some none. Pass timezone=.")
+    return pd.Series(pd.DatetimeIndex(stamps).as_unit("ns")[codes], column.index)
+
+
+def at_clock_change(stamp: pd.Timestamp) -> bool:
+    """Whether a time without an offset occurs twice on Central European clocks."""
+    return stamp.tz is None and pd.isna(
+        stamp.tz_localize("Europe/Brussels", ambiguous="NaT", nonexistent="shift_forward")
+    )
