@@ -31,14 +31,18 @@ def _matrix(text: str, name: str, title: str) -> Floats:
     body = search_file(name, text)
     if body is None and name in ("bus", "gen", "branch"):
         raise InputError(f"{title}: no mpc.{name}; expected a MATPOWER case of version 2")
-    rows = [row for line in re.split(r"[;\n]", body or "") if (row := line.replace(",", " ").split())]
+    rows = [
+        row for line in re.split(r"[;\n]", body or "") if (row := line.replace(",", " ").split())
+    ]
     width = max(map(len, rows), default=_WIDTHS[name])
     if width < _WIDTHS[name] or (name[-4:] != "cost" and any(len(row) < width for row in rows)):
         raise InputError(f"{title}: rows of mpc.{name} have too few columns")
     try:
         values = np.array([row + ["nan"] * (width - len(row)) for row in rows], dtype=float)
     except ValueError as error:
-        raise InputError(f"{title}: mpc.{name} holds something other than numbers: {error}") from None
+        raise InputError(
+            f"{title}: mpc.{name} holds something other than numbers: {error}"
+        ) from None
     return values.reshape(len(rows), width)
 
 
@@ -91,7 +95,9 @@ def build_case(
     rows, index, _ = in_service("branch", BR_STATUS, [F_BUS, T_BUS])
     x = rows[:, BR_X] * np.where(rows[:, TAP] == 0, 1, rows[:, TAP]) * BASE_MVA / base
     rating = np.where(rows[:, RATE_A] == 0, np.inf, rows[:, RATE_A])
-    branches = pd.DataFrame({**ends(rows), "x": x, "rating": rating, "shift": rows[:, SHIFT]}, index)
+    branches = pd.DataFrame(
+        {**ends(rows), "x": x, "rating": rating, "shift": rows[:, SHIFT]}, index
+    )
     if rows.shape[1] > ANGMAX:
         angle = abs(rows[:, [ANGMIN, ANGMAX]]).min(axis=1)
         tight = (angle > 0) & (angle < 360) & (np.radians(angle) * BASE_MVA < rating * abs(x))
@@ -99,10 +105,14 @@ def build_case(
 
     rows, index, on = in_service("dcline", DC_STATUS, [F_BUS, T_BUS])
     limits = {"p_min": rows[:, DC_PMIN], "p_max": rows[:, DC_PMAX]}
-    links = pd.DataFrame(ends(rows) | limits, [n if "dcline" in names else f"dcline {n}" for n in index])
+    links = pd.DataFrame(
+        ends(rows) | limits, [n if "dcline" in names else f"dcline {n}" for n in index]
+    )
     report.rule(links.index[rows[:, LOSS0 : LOSS1 + 1].any(axis=1)], "Links are taken as lossless")
     if len(costs := tables["dclinecost"]):
-        report.rule(links.index[np.nan_to_num(costs[on, COST:]).any(axis=1)], "Link costs are left out")
+        report.rule(
+            links.index[np.nan_to_num(costs[on, COST:]).any(axis=1)], "Link costs are left out"
+        )
 
     rows, index, on = in_service("gen", GEN_STATUS, [GEN_BUS])
     curves, costs = Curves(len(rows), report), tables["gencost"][: len(on)]
@@ -112,7 +122,9 @@ def build_case(
     for i, (name, cost) in enumerate(zip(index, costs[on] if len(costs) else [], strict=False)):
         wanted = int(cost[NCOST]) * (2 if cost[MODEL] == 1 else 1)
         terms = cost[COST : COST + wanted]
-        refuse([name] * bool(cost[MODEL] not in (1, 2) or len(terms) < wanted), "gencost: malformed")
+        refuse(
+            [name] * bool(cost[MODEL] not in (1, 2) or len(terms) < wanted), "gencost: malformed"
+        )
         if cost[MODEL] == 1:
             curves.points(i, name, terms[::2], terms[1::2])
         else:
@@ -128,6 +140,6 @@ def build_case(
         Network(branches, nodes, links, slack=slack),
         generators,
         pd.Series(bus[:, PD] + bus[:, GS], nodes.index),
-        cost_segments=curves.segments,  # type: ignore[arg-type]
+        cost_segments=curves.segments,
         notes=report.notes,
     )

@@ -42,7 +42,7 @@ class Curves:
         self.rounded: dict[Any, float] = {}
 
     def polynomial(self, i: int, name: Any, highest_first: Any) -> None:
-        *higher, square, slope, constant = 0.0, 0.0, 0.0, *highest_first
+        *higher, square, slope, constant = np.r_[0.0, 0.0, 0.0, highest_first].tolist()
         refuse([name] * any(higher), "costs above the second degree are not supported")
         for column, value in zip(self.columns.values(), (slope, constant, square), strict=True):
             column[i] = value

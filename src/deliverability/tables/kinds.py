@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ..errors import DataWarning, InputError, listed
 from .cells import read_cells
 from .values import Where, at_clock_change, blank, numbers, times
 
-Source = pd.DataFrame | pd.Series | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str] | list | dict
 PRODUCT = "reserve"  # the product of a table that names none
 
 
@@ -58,6 +58,7 @@ _ALIASES = {
     "x": ("reactance",),
     "time": ("timestep", "timestamp", "datetime", "datetimeutc", "mtu", "snapshot", "date"),
 }
+HOUR_COLUMNS = ("hour", "period", "interval")  # that count time steps
 _NOT_NEGATIVE = {"quantity", "rating", "cost_quadratic", "weight", "capacity"}
 _INFINITE = {"p_max": np.inf, "p_min": -np.inf, "rating": np.inf, "capacity": np.inf}
 _DIRECTIONS = {"up": "up", "upward": "up", "down": "down", "downward": "down"}
@@ -159,11 +160,12 @@ def read_table(
 def one_hour(source: Source, kind: str) -> pd.DataFrame:
     """A table that must describe a single time step."""
     frame = read_table(source, kind)
-    if "time" in frame and frame["time"].nunique() > 1:
-        raise InputError(
-            f"{kind}: holds {frame['time'].nunique()} time steps, and a case is one. "
-            f"Choose with dv.read_table(path, {kind!r}).groupby('time')."
-        )
+    for column in frame:
+        if plain(column) in ("time", *HOUR_COLUMNS) and (count := frame[column].nunique()) > 1:
+            raise InputError(
+                f"{kind}: holds {count} time steps, and a case is one. "
+                f"Choose with dv.read_table(path, {kind!r}).groupby({column!r})."
+            )
     return frame
 
 
@@ -187,9 +189,7 @@ def _as_frame(source: Any, kind: str, required: list[str]) -> pd.DataFrame:
         frame = pd.DataFrame(source)
     except (ValueError, TypeError):
         raise InputError(f"{kind}: expected a DataFrame or a path, not {type(source)}") from None
-    if isinstance(frame.index, pd.MultiIndex):
-        frame = frame.reset_index()
-    elif frame.index.name in required and frame.index.name not in frame:
+    if frame.index.nlevels > 1 or frame.index.name in set(required) - set(frame):
         frame = frame.reset_index()
     return frame if len(frame.columns) or len(frame) else pd.DataFrame(columns=required)
 
