@@ -1,4 +1,41 @@
+"""Will every pattern of reserve calls fit the grid?
+
+The names below, `geometry` and `plots` are the public interface. Module paths are not.
+"""
+
+import importlib
+from typing import Any
+
+from .batch import Study, clear_many
 from .case import Case
-from .clearing import clear
-from .demand import standard_demand
+from .clearing import METHODS, Result, clear
+from .comparison import compare
+from .demand import ordc, scale_by_load, standard_demand
+from .errors import DataWarning, InfeasibleError, InputError, SolverError
 from .grid import Domain, Network
+from .io.domains import read_domain, read_domains
+from .io.examples import example
+from .io.files import read_case
+from .io.pandapower import from_pandapower
+from .io.pypsa import from_pypsa
+from .io.store import load, save
+from .schedule import Schedule
+from .tables import read_table
+from .verification import Activation, Verdict, activate, construct, decompose, sample, verify
+from .zonal import to_zonal, zone_borders
+
+__version__ = "0.1.0"
+__all__ = [
+    "METHODS", "Activation", "Case", "DataWarning", "Domain", "InfeasibleError", "InputError",
+    "Network", "Result", "Schedule", "SolverError", "Study", "Verdict", "activate", "clear",
+    "clear_many", "compare", "construct", "decompose", "example", "from_pandapower", "from_pypsa",
+    "load", "ordc", "read_case", "read_domain", "read_domains", "read_table", "sample", "save",
+    "scale_by_load", "standard_demand", "to_zonal", "verify", "zone_borders",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    # Qhull and matplotlib load slowly, and a worker that only clears needs neither.
+    if name in ("geometry", "plots"):
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

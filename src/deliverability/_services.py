@@ -33,6 +33,10 @@ class Slots(NamedTuple):
     service: Ints
     sign: Floats
 
+    def join(self, other: "Slots") -> "Slots":
+        node, service, sign = (np.r_[a, b] for a, b in zip(self, other, strict=True))
+        return Slots(node, service, sign)
+
     def take(self, which: np.ndarray) -> "Slots":
         return Slots(self.node[which], self.service[which], self.sign[which])
 

@@ -72,7 +72,9 @@ class Case:
 
         self._demand = _table(reserve_demand, "reserve_demand")
         demand_node = self._locate(self._demand, "node", "reserve_demand")
-        self._offers = None if reserve_offers is None else one_hour(reserve_offers, "reserve_offers")
+        self._offers = (
+            None if reserve_offers is None else one_hour(reserve_offers, "reserve_offers")
+        )
         if self._offers is None:
             offering = np.flatnonzero(self._p_max > self._p_min)
         else:

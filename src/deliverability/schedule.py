@@ -10,9 +10,7 @@ from ._services import Slots, gather, signs
 from .case import Case
 from .errors import InputError, listed
 from .grid.base import spread
-from .solver.holding import Holding
-
-SLACK = 1e-4  # MW by which a schedule may miss a balance or a unit's limit, for rounding
+from .solver.holding import SLACK, Holding
 
 
 class Schedule:
@@ -27,7 +25,12 @@ class Schedule:
     """
 
     def __init__(
-        self, case: Case, dispatch: Any, reserve: Any = None, accepted: Any = None, links: Any = None
+        self,
+        case: Case,
+        dispatch: Any,
+        reserve: Any = None,
+        accepted: Any = None,
+        links: Any = None,
     ) -> None:
         self.case, grid = case, case.grid
         self.dispatch = pd.Series(
@@ -80,9 +83,7 @@ class Schedule:
         return grid._flow_table(grid._transfer(self._state()) + grid._offset)
 
     def _holding(self) -> Holding:
-        """The schedule as arrays. Its tables are checked anew, as they may have been edited."""
-        fresh = Schedule(self.case, self.dispatch, self.reserve, self.accepted, self.links)
-        case, sign = self.case, signs(list(fresh.reserve))
+        case, sign = self.case, signs(list(self.reserve))
 
         def side(table: pd.DataFrame, node: Any) -> tuple[Slots, Floats]:
             values = table.to_numpy()
@@ -90,9 +91,9 @@ class Schedule:
             slots, slot = gather(node[row], service, sign)
             return slots, np.bincount(slot, values[row, service]).astype(float)
 
-        called = side(fresh.accepted, case.grid._nodes.find(fresh.accepted.index, "accepted"))
-        margin = np.minimum(case.grid._margin(fresh._state()), case._reserve_limit())
-        return Holding(case.grid, *side(fresh.reserve, case._unit_node), *called, margin)
+        called = side(self.accepted, case.grid._nodes.find(self.accepted.index, "accepted"))
+        margin = np.minimum(case.grid._margin(self._state()), case._reserve_limit())
+        return Holding(case.grid, *side(self.reserve, case._unit_node), *called, margin)
 
     def __repr__(self) -> str:
         energy, reserve = self.dispatch.sum(), self.accepted.to_numpy().sum()

@@ -102,7 +102,11 @@ class Affine(Generated):
             (new, self.takes[d, area[s]], 1.0),
             (column, self.epigraph[k, d[column]], self._effect(k, s[column], d[column])),
         )
-        self.f, self.seller, self.buyer = np.r_[self.f, f], np.r_[self.seller, s], np.r_[self.buyer, d]
+        self.f, self.seller, self.buyer = (
+            np.r_[self.f, f],
+            np.r_[self.seller, s],
+            np.r_[self.buyer, d],
+        )
         return len(s) > 0
 
     def flows(self) -> Floats:
@@ -138,5 +142,7 @@ class Affine(Generated):
 def _join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     """All pairs of positions (i, j) with left[i] == right[j]."""
     width = max(left.max(initial=0), right.max(initial=0)) + 1
-    by_value = sparse.csr_array((np.ones(len(right)), (right, np.arange(len(right)))), (width, len(right)))
+    by_value = sparse.csr_array(
+        (np.ones(len(right)), (right, np.arange(len(right)))), (width, len(right))
+    )
     return by_value[left].nonzero()

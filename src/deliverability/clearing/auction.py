@@ -159,7 +159,10 @@ class Auction:
             "network_rows": full,
             "generated_rows": generated,
         }
-        self.binding = method.shadow_prices() if status == "optimal" else None
+        market = method.market  # what is nearly full now is worth watching in the next hour
+        self.tight = market.elements[
+            best.margin[market.elements] < 0.2 * market.ram[market.elements]
+        ]
         return Result(
             case=self.case,
             method=self.name,

@@ -95,14 +95,18 @@ class Exact(Method):
         matrix = np.zeros((len(cuts), len(columns)))
         for row, duals in zip(matrix, cuts.values(), strict=True):
             at = market.position[duals.elements]
-            takes, gives = (duals.prices(side, market.ptdf[at]).clip(0) for side in (demand, supply))
+            takes, gives = (
+                duals.prices(side, market.ptdf[at]).clip(0) for side in (demand, supply)
+            )
             row[: len(takes) + len(gives)] = np.r_[takes, -gives]
             row[len(takes) + len(gives) + at] = -duals.mu
             pattern = (takes > 1e-9).astype(float)
             self.patterns.append(pattern)
             self.pool.pop(pattern.tobytes(), None)
             self.pool[pattern.tobytes()] = pattern
-        point = np.r_[market.x[market.called], market.x[market.held], market.margin[market.elements]]
+        point = np.r_[
+            market.x[market.called], market.x[market.held], market.margin[market.elements]
+        ]
         if (matrix @ point).max() < TOLERANCE / 2:
             raise SolverError("a cut does not cut: the case is too badly scaled for 'exact'")
         self.cuts += self.lp.add_rows(len(cuts), -np.inf, 0, block(columns, matrix)).tolist()

@@ -16,7 +16,8 @@ def check_adequacy(case: Case) -> None:
     grid, system = case.grid, case.grid._system
     load = np.bincount(system, case._withdrawal)
     least, most = (
-        np.bincount(system[case._unit_node], limit, len(load)) for limit in (case._p_min, case._p_max)
+        np.bincount(system[case._unit_node], limit, len(load))
+        for limit in (case._p_min, case._p_max)
     )
     problems = []
     for i in np.flatnonzero((load > most + 1e-7) | (load < least - 1e-7)):
@@ -34,7 +35,9 @@ def overloaded(case: Case, excess: pd.Series, lead: str) -> InfeasibleError:
     advice = ""
     if isinstance(case.grid, Domain):
         advice = " To go on regardless, raise those margins with Domain.relaxed."
-    return InfeasibleError(f"The market cannot clear: {lead} {listed(amounts(excess), 12)}.{advice}")
+    return InfeasibleError(
+        f"The market cannot clear: {lead} {listed(amounts(excess), 12)}.{advice}"
+    )
 
 
 def diagnose(case: Case, deadline: float) -> InfeasibleError:
@@ -48,6 +51,8 @@ def diagnose(case: Case, deadline: float) -> InfeasibleError:
         new = market.monitor(market.violated())
         if not len(new):
             break
-        market.lp.add_columns(len(new), 1, 0, np.inf, (np.arange(len(new)), market.limits[new], -1.0))
+        market.lp.add_columns(
+            len(new), 1, 0, np.inf, (np.arange(len(new)), market.limits[new], -1.0)
+        )
     excess = case.grid._excess(-market.margin, TOLERANCE / 100)
     return overloaded(case, excess, "the dispatch with the least total overload still overloads")

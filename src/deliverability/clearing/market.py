@@ -68,7 +68,9 @@ class Market:
     def _add_reserve(self) -> None:
         case, bids, lp = self.case, self.case._bids, self.lp
         self.r = lp.add_columns(len(bids.offer_unit), bids.offer_cost, 0, bids.offer_quantity)
-        self.dr = lp.add_columns(len(bids.step_slot), -bids.step_value, 0, bids.step_quantity)  # (4)
+        self.dr = lp.add_columns(
+            len(bids.step_slot), -bids.step_value, 0, bids.step_quantity
+        )  # (4)
         for sign, limit in ((1.0, case._p_max), (-1.0, -case._p_min)):  # (2) and (3)
             own = bids.supply.sign[bids.offer_slot] == sign
             units, row = np.unique(bids.offer_unit[own], return_inverse=True)
@@ -79,8 +81,12 @@ class Market:
         s, d = np.arange(len(bids.supply.node)), np.arange(len(bids.demand.node))
         self.held = lp.add_columns(len(s), 0, -np.inf, np.inf)
         self.called = lp.add_columns(len(d), 0, -np.inf, np.inf)
-        self.sellers = lp.add_rows(len(s), 0, 0, (bids.offer_slot, self.r, 1.0), (s, self.held, -1.0))
-        self.buyers = lp.add_rows(len(d), 0, 0, (bids.step_slot, self.dr, -1.0), (d, self.called, 1.0))
+        self.sellers = lp.add_rows(
+            len(s), 0, 0, (bids.offer_slot, self.r, 1.0), (s, self.held, -1.0)
+        )
+        self.buyers = lp.add_rows(
+            len(d), 0, 0, (bids.step_slot, self.dr, -1.0), (d, self.called, 1.0)
+        )
         terms = (bids.supply.service, self.held, 1.0), (bids.demand.service, self.called, -1.0)
         lp.add_rows(len(bids.services), 0, 0, *terms)  # (5a)
 
@@ -106,7 +112,9 @@ class Market:
         self.lp.solve()
         self.x, self.duals = self.lp.x, self.lp.duals
         self.state = self._state(self.x[self.energy])
-        self.margin = np.minimum(self.ram - self.grid._select @ self.grid._transfer(self.state), self.cap)
+        self.margin = np.minimum(
+            self.ram - self.grid._select @ self.grid._transfer(self.state), self.cap
+        )
 
     def violated(self, need: Floats | float = 0.0) -> Ints:
         """The worst unmonitored elements, if reserve needs this much of each."""

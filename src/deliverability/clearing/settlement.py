@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._labels import Floats, Ints
-from .._services import Slots, gather
+from .._services import gather
 from ..case import Case
 from ..solver.holding import Holding, worst_flows
 from .method import Method, Solution
@@ -14,8 +14,8 @@ from .method import Method, Solution
 
 def _totals(case: Case, best: Solution) -> tuple[Floats, Floats]:
     bids = case._bids
-    held = np.bincount(bids.offer_slot, best.r, len(bids.supply.node))
-    return held, np.bincount(bids.step_slot, best.dr, len(bids.demand.node))
+    held = np.bincount(bids.offer_slot, best.r, len(bids.supply.node)).astype(float)
+    return held, np.bincount(bids.step_slot, best.dr, len(bids.demand.node)).astype(float)
 
 
 def quantities(case: Case, best: Solution) -> dict[str, Any]:
@@ -51,9 +51,11 @@ def _set_aside(case: Case, best: Solution, elements: Ints) -> Floats:
         return worst_flows(grid, best.flows, np.full(len(grid._ram), np.inf), elements)[elements]
     held, called = _totals(case, best)
     s, d = held > 0, called > 0
-    holding = Holding(grid, bids.supply.take(s), held[s], bids.demand.take(d), called[d], best.margin)
+    holding = Holding(
+        grid, bids.supply.take(s), held[s], bids.demand.take(d), called[d], best.margin
+    )
     reach = holding.reach(elements, best.margin[grid._link_elements].clip(0))
-    return np.minimum(reach * d.any(), best.margin[elements]).clip(0)
+    return np.minimum(reach, best.margin[elements]).clip(0) * d.any()
 
 
 def settle(method: Method, best: Solution, priced: bool) -> dict[str, Any]:
@@ -73,7 +75,9 @@ def settle(method: Method, best: Solution, priced: bool) -> dict[str, Any]:
     table |= {"reserve": reserve, "unused": margin - reserve}
     prices: dict[str, Any] = {}
     if priced:
-        mu, cap = (np.bincount(np.searchsorted(k, binding), v, len(k)) + 0.0 for v in (shadow, capped))
+        mu, cap = (
+            np.bincount(np.searchsorted(k, binding), v, len(k)) + 0.0 for v in (shadow, capped)
+        )
         table |= {"shadow_price": mu, "cap_price": cap, "energy_income": mu * linear[k]}
         table["reserve_income"] = (mu + cap) * reserve
         sellers, buyers = market.duals[market.sellers] + 0.0, market.duals[market.buyers] + 0.0
@@ -84,7 +88,9 @@ def settle(method: Method, best: Solution, priced: bool) -> dict[str, Any]:
             congestion = shadow[used] @ grid._rows(binding[used])[:, :nodes]
             energy = market.duals[market.balance][grid._area] - congestion
             prices["energy_prices"] = pd.Series(energy, grid.nodes, name="energy_price")
-            income["energy"] = -energy @ state[:nodes] - grid._links["cost"].to_numpy() @ state[nodes:]
+            income["energy"] = (
+                -energy @ state[:nodes] - grid._links["cost"].to_numpy() @ state[nodes:]
+            )
         else:
             del table["energy_income"]
         prices["reserve_prices"] = _reserve_prices(case, sellers, buyers)
@@ -94,7 +100,7 @@ def settle(method: Method, best: Solution, priced: bool) -> dict[str, Any]:
 
 def _reserve_prices(case: Case, sellers: Floats, buyers: Floats) -> pd.DataFrame:
     bids = case._bids
-    both = Slots(*map(np.concatenate, zip(bids.supply, bids.demand, strict=True)))
+    both = bids.supply.join(bids.demand)
     slots, row = gather(both.node, both.service, bids.sign)
     values = np.full((len(slots.node), 2), np.nan)  # where there is no such party
     values[row[: len(sellers)], 0], values[row[len(sellers) :], 1] = sellers, buyers

@@ -45,7 +45,9 @@ class Stochastic(Method):
         change = sparse.hstack([supply, -demand, links], format="csc")
         by_bus, by_area = injection @ change, grid._balance @ change
         linked = np.unique(grid._area[np.r_[grid._link_from, grid._link_to]])
-        names, pool = np.unique(np.r_[pools(grid, bids.supply), pools(grid, bids.demand)], return_inverse=True)
+        names, pool = np.unique(
+            np.r_[pools(grid, bids.supply), pools(grid, bids.demand)], return_inverse=True
+        )
         sellers, buyers = len(market.held), len(market.called)
         fixed, energy = injection @ market.rest, block(market.energy, -injection[:, market.place])
         self.limits, self.caps = [], []
@@ -77,7 +79,9 @@ class Stochastic(Method):
 
     def shadow_prices(self) -> tuple[Ints, Floats, Floats]:
         zero, duals = np.zeros(len(self.limited)), self.market.duals
-        shadow, cap = (sum((-duals[rows] for rows in kind), zero) for kind in (self.limits, self.caps))
+        shadow, cap = (
+            sum((-duals[rows] for rows in kind), zero) for kind in (self.limits, self.caps)
+        )
         used = (shadow > 0) | (cap > 0)
         return self.limited[used], shadow[used].clip(0), cap[used].clip(0)
 

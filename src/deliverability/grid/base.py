@@ -145,7 +145,9 @@ class Grid(ABC):
     def _state(self, net_positions: Any = None, links: Any = None) -> Floats:
         """Stack labelled net positions and set points; what is not named is zero."""
         names = Labels(self._links.index, "link", "links")
-        return np.r_[spread(net_positions, self._nodes, "net positions"), spread(links, names, "links")]
+        return np.r_[
+            spread(net_positions, self._nodes, "net positions"), spread(links, names, "links")
+        ]
 
     def _balanced(self, state: Floats, title: str, tolerance: float) -> Floats:
         surplus = self._balance @ state

@@ -11,6 +11,7 @@ from .._labels import Floats, Ints
 from .._services import Slots
 from ..grid.base import Grid, check_dense
 
+SLACK = 1e-4  # MW by which a schedule may miss a balance or a unit's limit, for rounding
 _CHUNK = 2_000_000  # entries of a dense block of flows
 
 
@@ -83,7 +84,7 @@ class Holding:
     @cached_property
     def slots(self) -> Slots:
         """Supply, then demand."""
-        return Slots(*map(np.concatenate, zip(self.supply, self.demand, strict=True)))
+        return self.supply.join(self.demand)
 
     @cached_property
     def states(self) -> Any:
@@ -96,6 +97,12 @@ class Holding:
     def flows(self) -> Floats:
         """Carriers by the columns of `states`."""
         return carrier_flows(self.grid, self.states)
+
+    def shortfall(self, fractions: Floats | float = 1.0) -> Floats:
+        """For each demand slot, the MW by which the calls in its pool exceed what is held."""
+        own = np.unique(pools(self.grid, self.slots), return_inverse=True)[1]
+        short = np.bincount(own, np.r_[-self.held, fractions * self.called])
+        return short[own[len(self.held) :]].clip(0)
 
     def reach(self, elements: Ints, link_room: Floats) -> Floats:
         """The most that any balanced response to any activation can put on some elements.

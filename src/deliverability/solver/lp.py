@@ -24,6 +24,10 @@ class Infeasible(SolverError):
     """The LP has no feasible point."""
 
 
+class Unbounded(SolverError):
+    """The LP's minimum is minus infinity."""
+
+
 def deadline_after(time_limit: float | None) -> float:
     """The clock reading at which a limit in seconds runs out."""
     if time_limit is None:
@@ -67,7 +71,7 @@ class LP:
     def __init__(self, deadline: float = np.inf, **options: Any) -> None:
         self.deadline = deadline
         self.iterations = self.solves = self.rows = self.columns = 0
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         self._options = {"output_flag": False, "presolve": "off", "small_matrix_value": 1e-12}
         self._options |= options
         self._set(self._options)
@@ -94,7 +98,9 @@ class LP:
         """Add constraints. Terms are (new row from 0, existing column, value)."""
         if count:
             matrix = _pack(count, self.columns, terms or ((np.zeros(0, int), 0, 0.0),))
-            self._check(self._highs.addRows(count, _full(lower, count), _full(upper, count), *matrix))
+            self._check(
+                self._highs.addRows(count, _full(lower, count), _full(upper, count), *matrix)
+            )
         self.rows += count
         return np.arange(self.rows - count, self.rows)
 
@@ -103,6 +109,9 @@ class LP:
             sides = _full(lower, count), _full(upper, count)
             self._check(self._highs.changeColsBounds(count, columns, *sides))
 
+    def bound_row(self, row: int, lower: float, upper: float) -> None:
+        self._check(self._highs.changeRowBounds(row, lower, upper))
+
     def set_costs(self, columns: Ints, cost: Any) -> None:
         if count := len(columns):
             self._check(self._highs.changeColsCost(count, columns, _full(cost, count)))
@@ -110,6 +119,8 @@ class LP:
     def solve(self) -> None:
         """Solve to optimality, or raise Infeasible, TimeoutError or SolverError."""
         status = self._run()
+        if status == _Status.kUnbounded:
+            raise Unbounded("the LP is unbounded")
         # A long warm run can end in a bad basis, and then in a wrong claim of infeasibility.
         for retry in ({"presolve": "on"}, {"presolve": "on", "solver": "ipm"}):
             if status == _Status.kOptimal:
@@ -120,6 +131,8 @@ class LP:
             self._set({"solver": "choose"} | self._options)
             if status == _Status.kInfeasible:
                 raise Infeasible("the LP is infeasible")
+            if status == _Status.kUnbounded:
+                raise Unbounded("the LP is unbounded")
         if status != _Status.kOptimal:
             raise SolverError(f"HiGHS ended with status {self._highs.modelStatusToString(status)}")
         self.solves += 1
@@ -165,7 +178,7 @@ class LP:
             finally:
                 done.set()
 
-        threading.Thread(target=run).start()
+        threading.Thread(target=run, name="highs").start()
         try:
             while not done.wait(0.05):
                 time_left(self.deadline)

@@ -49,7 +49,7 @@ class _Policy:
     def _terms(self, matrix: Floats) -> list:
         """`matrix @ x` of every block, in rows numbered by block, then by the matrix's row."""
         row = np.arange(len(self.rise) * len(matrix)).reshape(len(self.rise), -1)
-        moved, called = matrix[:, self.moves], -matrix[:, self.calls] * self.recourse.holding.called
+        moved, called = matrix[:, self.moves], -matrix[:, self.calls] * self.recourse.called
         return [
             (row[:, :, None], self.rise[:, None, :], moved),
             (row[:, :, None], self.fall[:, None, :], -moved),
@@ -77,7 +77,7 @@ class _Policy:
             lp.solve()
             response = np.zeros((holding.flows.shape[1], len(self.rise)))
             response[self.moves] = (lp.x[self.rise] - lp.x[self.fall]).T
-            response[self.calls] = -np.c_[on, np.diag(free)] * holding.called[:, None]
+            response[self.calls] = -np.c_[on, np.diag(free)] * recourse.called[:, None]
             flows = holding.flows @ response
             room = holding.margin - holding.grid._select @ flows[:, 0]
             excess = (worst_flows(holding.grid, flows[:, 1:], room) - room)[recourse.elements]

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._labels import Floats, Ints
 from .._services import Slots
-from .holding import Holding, most_violated, pools
+from .holding import SLACK, Holding, most_violated, pools
 from .lp import LP, block
 
 
@@ -32,7 +32,14 @@ class Recourse:
         by_pool[np.searchsorted(self._pools, own), np.arange(len(own))] = 1
         # An area without links is balanced by its pools already.
         self._areas = np.unique(grid._area[np.r_[grid._link_from, grid._link_to]])
-        self.balances = np.vstack([by_pool, (grid._balance[self._areas] @ holding.states).toarray()])
+        self.balances = np.vstack(
+            [by_pool, (grid._balance[self._areas] @ holding.states).toarray()]
+        )
+
+        # Rounding can leave a pool a hair short, and a full call then without any answer.
+        short, pool = holding.shortfall(), np.searchsorted(self._pools, own[supplies:])
+        total = np.bincount(pool, holding.called)[pool]
+        self.called = holding.called * (1 - np.where(short <= SLACK, short, 0) / total)
 
         lp = self.lp = LP(deadline)
         lp.add_columns(supplies, 0, 0, holding.held)
@@ -60,7 +67,7 @@ class Recourse:
 
     def solve(self, fractions: Floats) -> float:
         """The least overload in MW. `x` then holds the response, with calls as negative supply."""
-        calls = -fractions * self.holding.called
+        calls = -fractions * self.called
         self.lp.bound_columns(self._calls, calls, calls)
         while True:
             self.lp.solve()
@@ -85,7 +92,9 @@ class Recourse:
         by_area = np.zeros(self.holding.grid._area.max() + 1)
         by_area[self._areas] = duals[count : len(self.balances)]
         by_pool = dict(zip(self._pools.tolist(), duals[:count].tolist(), strict=True))
-        return Multipliers(self.holding, self.elements[self.active[used]], mu[used], by_pool, by_area)
+        return Multipliers(
+            self.holding, self.elements[self.active[used]], mu[used], by_pool, by_area
+        )
 
 
 class Multipliers:
@@ -101,7 +110,7 @@ class Multipliers:
         self._pool, self._area = pool, area
 
     def prices(self, slots: Slots, rows: Floats | None = None) -> Floats:
-        """pi = lambda - mu @ PTDF at any slots. Pass the elements' PTDF rows if they are at hand."""
+        """pi = lambda - mu @ PTDF at any slots. `rows` are the elements' PTDF rows, if at hand."""
         rows = self.grid._rows(self.elements) if rows is None else rows
         own, which = np.unique(pools(self.grid, slots), return_inverse=True)
         pool = np.array([self._pool.get(number, 0.0) for number in own.tolist()])[which]

@@ -26,14 +26,11 @@ def reduced(holding: Holding, deadline: float) -> tuple[Recourse, Ints]:
     # From the back, so that a group with demand is led by a demand slot.
     leaders: dict[bytes, int] = {}
     group = [leaders.setdefault(marks[:, i].tobytes(), i) for i in reversed(range(len(net)))]
-    net = np.bincount(np.array(group[::-1], dtype=np.intp), net, len(net))
+    net = np.bincount(np.array(group[::-1], dtype=np.intp), net, len(net)).astype(float)
     gives, takes = np.flatnonzero(net < -1e-10), np.flatnonzero(net > 1e-10)
-    own, given = pools(grid, slots), -net[gives]
-    # A solver's rounding can leave a pool a hair short, and a full call then without an answer.
-    short = np.maximum(np.bincount(own, net), 0)
-    total = np.bincount(own[takes], net[takes], len(short))
-    taken = net[takes] * (1 - short[own[takes]] / total[own[takes]])
-    small = Holding(grid, slots.take(gives), given, slots.take(takes), taken, holding.margin)
+    small = Holding(
+        grid, slots.take(gives), -net[gives], slots.take(takes), net[takes], holding.margin
+    )
     small.flows = holding.flows[:, np.r_[gives, takes, len(net) : holding.flows.shape[1]]]
     return Recourse(small, elements, deadline), takes - len(holding.held)
 

@@ -1,0 +1,7 @@
+"""Polytopes and boxes as numbers. `plots` draws them."""
+
+from .boxes import box, corners, largest_box
+from .polytope import Polytope
+from .spaces import extract_atc, net_positions, trades
+
+__all__ = ["Polytope", "box", "corners", "extract_atc", "largest_box", "net_positions", "trades"]

@@ -1,0 +1,120 @@
+"""A grid, or what a schedule leaves of it, in the two spaces: net positions and trades."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._labels import Floats, Labels
+from ..errors import InputError, listed
+from ..grid.base import Grid, check_dense
+from ..schedule import Schedule
+from ..solver.holding import carrier_flows
+from ..tables.kinds import one_hour
+from .boxes import largest_box, origin_margins
+from .polytope import Polytope
+
+
+def _margins(source: Grid | Schedule) -> tuple[Grid, Floats]:
+    if isinstance(source, Schedule):
+        grid = source.case.grid
+        return grid, np.minimum(grid._margin(source._state()), source.case._reserve_limit())
+    if not isinstance(source, Grid):
+        raise InputError(f"expected a grid, a result or a Schedule, not {type(source).__name__}")
+    return source, source._ram
+
+
+def _polytope(source: Grid | Schedule, moves: dict[Any, tuple[int, int, int, int]]) -> Polytope:
+    """Each axis moves 1 MW from a node to a node, and by +1, -1 or 0 along a link."""
+    grid, margin = _margins(source)
+    if not moves:
+        raise InputError("a polytope needs at least one axis")
+    tail, head, link, way = np.array(list(moves.values())).T
+    rows = np.r_[tail, head, np.where(way != 0, len(grid.nodes) + link, 0)]
+    values, count = np.r_[np.ones(len(way)), -np.ones(len(way)), way], len(way)
+    states = sparse.csc_array((values, (rows, np.tile(np.arange(count), 3))), (grid._size, count))
+    if (apart := abs(grid._balance @ states).sum(axis=0) > 0).any():
+        names = [name for name, bad in zip(moves, apart, strict=True) if bad]
+        raise InputError(f"{listed(names)} would leave a synchronous area, which only a link can")
+    limited = np.flatnonzero(np.isfinite(margin))
+    check_dense(len(limited), count, "The polytope", "Choose fewer axes.")
+    matrix, names = (
+        grid._select[limited] @ carrier_flows(grid, states),
+        grid._names(limited.tolist()),
+    )
+    return Polytope(pd.DataFrame(matrix, names, list(moves)), pd.Series(margin[limited], names))
+
+
+def net_positions(
+    source: Grid | Schedule, against: Any, nodes: Sequence[Any] | None = None
+) -> Polytope:
+    """The domain in the net positions of some nodes, in MW, while the node `against` balances.
+
+    Of a schedule, it is what energy leaves to reserve. Nodes that are not listed stay put.
+    By default the axes are all other nodes of that area, and the links within it.
+    """
+    grid = _margins(source)[0]
+    hub = int(grid._nodes.find([against], "against")[0])
+    inside = grid._area == grid._area[hub]
+    at = np.flatnonzero(inside) if nodes is None else grid._nodes.find(nodes, "nodes", unique=True)
+    moves = {name: (n, hub, 0, 0) for name, n in zip(grid.nodes[at], at, strict=True) if n != hub}
+    if nodes is None:
+        links = np.flatnonzero(inside[grid._link_from] & inside[grid._link_to])
+        moves |= {grid._links.index[i]: (hub, hub, i, 1) for i in links}
+    return _polytope(source, moves)
+
+
+def trades(source: Grid | Schedule, pairs: Sequence[Sequence[Any]]) -> Polytope:
+    """The domain in bilateral trades, in MW: (from, to), or (from, to, link) over a link.
+
+    Of a schedule, it is what energy leaves to reserve. Axes are named like "A→B".
+    """
+    grid, moves = _margins(source)[0], {}
+    links = Labels(grid._links.index, "link", "links")
+    for start, end, *via in pairs:
+        tail, head = grid._nodes.find([start, end], "trades").tolist()
+        name, link, way = f"{grid.nodes[tail]}→{grid.nodes[head]}", 0, 0
+        if via and not pd.isna(via[0]):
+            link = int(links.find(via, "trades")[0])
+            if {tail, head} != {grid._link_from[link], grid._link_to[link]}:
+                raise InputError(f"trades: {via[0]} does not join {start} and {end}")
+            name, way = f"{name} by {via[0]}", 1 if tail == grid._link_from[link] else -1
+        if name in moves:
+            raise InputError(f"trades: duplicate trade {name}")
+        moves[name] = (tail, head, link, way)
+    return _polytope(source, moves)
+
+
+def extract_atc(source: Grid | Schedule, borders: Any, rule: str = "iterative") -> pd.DataFrame:
+    """ATCs in MW that can all be used at once, for both ways of each border and of each link.
+
+    "iterative" is the operators' rule: share each element's margin equally among the borders
+    that load it, raise each border by its tightest share, and repeat until no border gains 1 kW.
+    "volume" and "sum" are the largest box by that measure.
+    """
+    if rule not in ("iterative", "volume", "sum"):
+        raise InputError(f"rule must be 'iterative', 'volume' or 'sum', not {rule!r}")
+    grid, table = _margins(source)[0], one_hour(borders, "borders")
+    tail, head = grid._ends(table, "borders")
+    ac = table[grid._area[tail] == grid._area[head]]
+    arcs = [(a, b, None) for a, b in zip(ac["from"], ac["to"], strict=True)]
+    arcs += zip(grid._links["from"], grid._links["to"], grid._links.index, strict=True)
+    arcs = list(
+        dict.fromkeys(arc for a, b, via in arcs if a != b for arc in ((a, b, via), (b, a, via)))
+    )
+    polytope = trades(source, arcs)
+    atc = pd.DataFrame(arcs, polytope.axes.rename("trade"), ["from", "to", "link"])
+    if rule != "iterative":
+        return atc.assign(capacity=largest_box(polytope, rule)["upper"])
+    margin, load = origin_margins(polytope), polytope.matrix.to_numpy()
+    loads = load > 1e-10
+    load, free = np.where(loads, load, 0), ~loads.any(axis=0)
+    capacity, step = np.zeros(len(arcs)), np.array([np.inf])
+    while step.max() >= 1e-3:
+        share = (margin - load @ capacity).clip(0) / loads.sum(axis=1).clip(1)
+        steps = np.divide(share[:, None], load, out=np.full(load.shape, np.inf), where=loads)
+        step = np.where(free, 0, steps.min(axis=0, initial=np.inf))
+        capacity += step
+    return atc.assign(capacity=np.where(free, np.inf, capacity))

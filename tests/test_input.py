@@ -1,0 +1,125 @@
+"""Bad input is named, and nothing passed in is changed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import example, standard
+from pytest import approx
+
+import deliverability as dv
+
+CASE = example("three_zones")
+UNITS, DEMAND, BRANCHES = CASE.generators, CASE.reserve_demand, CASE.grid.branches
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"generators": UNITS.assign(node=["C", "Z"])}, "generators: unknown node 'Z'"),
+        ({"generators": UNITS.set_axis(["g", "g"])}, "duplicate.*'g'"),
+        ({"generators": UNITS.assign(cost=[1, np.nan])}, "gas A.*cost is empty or NaN"),
+        ({"generators": UNITS.assign(p_min=[0, 61])}, "gas A.*p_min > p_max"),
+        ({"generators": UNITS.assign(cost_quadratic=-1)}, "cost_quadratic is negative"),
+        ({"generators": UNITS.drop(columns="cost")}, "no column cost"),
+        ({"load": pd.Series([1, 2], ["A", "A"])}, "duplicate node.*'A'"),
+        ({"load": pd.Series({"A": np.inf})}, "load.*A.*infinite"),
+        ({"reserve_demand": DEMAND.assign(quantity=[1, -1])}, "row 1: quantity is negative"),
+        ({"reserve_demand": DEMAND.assign(node=["A", None])}, "row 1: node is empty"),
+        ({"reserve_demand": DEMAND.assign(direction="sideways")}, "direction must be"),
+        ({"reserve_demand": DEMAND.rename(columns={"direction": "directon"})}, "looks like"),
+        ({"reserve_demand": DEMAND.assign(hour=[1, 2])}, "2 time steps"),
+        ({"reserve_offers": [("coal", 1, 1)]}, "unknown generator 'coal'"),
+        (
+            {"reserve_offers": [("gas A", 1, 1)], "reserve_demand": DEMAND.assign(product="aFRR")},
+            "aFRR",
+        ),
+        ({"cost_segments": [("gas A", 10, 5)]}, "gas A.*convex"),
+        ({"borders": [("A", "Z")]}, "borders: unknown node 'Z'"),
+        ({"reserve_cap": 10}, "share from 0 to 1"),
+    ],
+)
+def test_bad_tables(changes, message):
+    with pytest.raises(dv.InputError, match=message):
+        CASE.replace(**changes)
+
+
+def test_bad_grids():
+    with pytest.raises(dv.InputError, match="B-C.*zero reactance"):
+        dv.Network(BRANCHES.assign(x=[1, 0, 1]))
+    with pytest.raises(dv.InputError, match="cancel"):
+        dv.Network(BRANCHES.assign(x=[1, 1, -2]))
+    domain = CASE.grid.to_domain()
+    with pytest.raises(dv.InputError, match="ram: no entry for element A-B forward"):
+        dv.Domain(domain.ptdf, domain.ram[1:])
+    with pytest.raises(dv.InputError, match="element A-B forward, column B"):
+        dv.Domain(domain.ptdf.assign(B=np.nan), domain.ram)
+    assert dv.Domain(domain.ptdf, domain.ram[::-1]).ram.equals(domain.ram)
+
+
+def test_bad_calls():
+    with pytest.raises(dv.InputError, match="unknown method 'box'"):
+        dv.clear(CASE, "box")
+    with pytest.raises(dv.InputError, match="time_limit"):
+        dv.clear(CASE, time_limit=-1)
+    with pytest.raises(dv.InputError, match='too many scenarios.*2\\^40.*"exact"'):
+        dv.clear(standard("case118_ieee__api", 40), "stochastic")
+
+
+def test_huge_grids_are_refused_before_the_memory_is_spent():
+    ring = np.arange(20_000)
+    grid = dv.Network(pd.DataFrame({"from": ring, "to": np.roll(ring, 1), "x": 0.1, "rating": 1.0}))
+    for call in (grid.ptdf, grid.to_domain, grid.with_outages):
+        with pytest.raises(dv.InputError, match="past the limit"):
+            call()
+    assert grid.ptdf([5]).shape == (1, 20_000)
+
+
+@pytest.mark.parametrize("method", dv.METHODS)
+def test_infeasible_markets_say_what_and_how_much(method):
+    with pytest.raises(dv.InfeasibleError, match="short by 40 MW"):
+        dv.clear(CASE.replace(load={"C": 600}), method)
+    with pytest.raises(dv.InfeasibleError, match="surplus of 60 MW"):
+        dv.clear(CASE.replace(generators=UNITS.assign(p_min=[200, 0])), method)
+    with pytest.raises(dv.InfeasibleError, match="A-B forward by 20 MW"):
+        dv.clear(example("triangle").replace(load={"B": 90}), method)
+    linked = example("triangle").replace(grid=dv.Domain.from_atc([("C", "A", 7), ("A", "B", 1)]))
+    with pytest.raises(dv.InfeasibleError, match="C→A forward by 2 MW"):
+        dv.clear(linked.replace(load={"A": 9}), method)
+
+
+def test_an_unbounded_market_is_named():
+    units = UNITS.assign(node="C", p_min=-np.inf, p_max=np.inf)
+    with pytest.raises(dv.InputError, match="unbounded.*hydro C"):
+        dv.clear(CASE.replace(generators=units))
+
+
+def test_numbers_and_text_name_the_same_node():
+    case = example("case14_ieee")
+    a, b = (dv.clear(case.with_reserve_demand([(n, 10, 99)])) for n in (12, "12"))
+    assert a.welfare == b.welfare and list(b.accepted.index) == [12]
+
+
+def test_nothing_passed_in_is_changed_or_shared():
+    units, demand = UNITS.copy(), DEMAND[["node", "quantity", "value"]].copy()
+    case = dv.Case(CASE.grid, units, CASE.load, demand)
+    assert units.equals(UNITS) and list(demand) == ["node", "quantity", "value"]
+    units.loc["gas A", "p_max"], demand.loc[0, "value"] = 0, 0
+    given = case.generators
+    given.loc["hydro C", "p_max"] = 0
+    assert case == CASE and dv.clear(case).welfare == approx(dv.clear(CASE).welfare)
+
+
+@pytest.mark.parametrize("method", dv.METHODS)
+def test_degenerate_markets(method):
+    plate = dv.Domain(pd.DataFrame(columns=["A", "B", "C"], dtype=float), pd.Series(dtype=float))
+    triangle = example("triangle")
+    for case, welfare in [
+        (triangle.replace(grid=plate), 200),
+        (triangle.replace(reserve_offers=[]), 0),
+        (triangle.replace(generators=triangle.generators[:0]), 0),
+        (triangle.with_reserve_demand([("A", 0, 1)]), 0),
+        (triangle.with_reserve_demand([("C", 50, 1)]).replace(reserve_cap=0), 50),
+    ]:
+        result = dv.clear(case, method)
+        assert result.welfare == approx(welfare) and dv.verify(result).deliverable
+        assert method in result._repr_html_()
