@@ -81,7 +81,7 @@ def test_ordc_keeps_the_area_under_the_curve():
 
 
 def test_a_curve_is_scaled_by_load():
-    case, curve = example("six_nodes"), dv.ordc(1000, 30, steps=2)
+    case, curve = example("template"), dv.ordc(1000, 30, steps=2)
     whole = dv.scale_by_load(curve, case, 2).groupby("node")["quantity"].sum()
     part = dv.scale_by_load(curve, case, ["Mill"], whole=False)
     assert whole.to_dict() == approx({"City": 120 * 250 / 390, "Works": 120 * 140 / 390})

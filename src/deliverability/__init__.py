@@ -6,12 +6,14 @@ The names below, `geometry` and `plots` are the public interface. Module paths a
 import importlib
 from typing import Any
 
+from . import geometry
 from .batch import Study, clear_many
 from .case import Case
 from .clearing import METHODS, Result, clear
 from .comparison import compare
 from .demand import ordc, scale_by_load, standard_demand
 from .errors import DataWarning, InfeasibleError, InputError, SolverError
+from .geometry.spaces import extract_atc
 from .grid import Domain, Network
 from .io.domains import read_domain, read_domains
 from .io.examples import example
@@ -28,14 +30,15 @@ __version__ = "0.1.0"
 __all__ = [
     "METHODS", "Activation", "Case", "DataWarning", "Domain", "InfeasibleError", "InputError",
     "Network", "Result", "Schedule", "SolverError", "Study", "Verdict", "activate", "clear",
-    "clear_many", "compare", "construct", "decompose", "example", "from_pandapower", "from_pypsa",
+    "clear_many", "compare", "construct", "decompose", "example", "extract_atc",
+    "from_pandapower", "geometry",
+    "from_pypsa",
     "load", "ordc", "read_case", "read_domain", "read_domains", "read_table", "sample", "save",
     "scale_by_load", "standard_demand", "to_zonal", "verify", "zone_borders",
 ]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
-    # Qhull and matplotlib load slowly, and a worker that only clears needs neither.
-    if name in ("geometry", "plots"):
-        return importlib.import_module(f".{name}", __name__)
+    if name == "plots":  # matplotlib loads slowly, and a worker that only clears has no use for it
+        return importlib.import_module(".plots", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,6 +2,6 @@
 
 from .boxes import box, corners, largest_box
 from .polytope import Polytope
-from .spaces import extract_atc, net_positions, trades
+from .spaces import net_positions, trades
 
-__all__ = ["Polytope", "box", "corners", "extract_atc", "largest_box", "net_positions", "trades"]
+__all__ = ["Polytope", "box", "corners", "largest_box", "net_positions", "trades"]

@@ -109,7 +109,7 @@ class Polytope:
             lp.bound_row(i, -np.inf, self._b[near[i]] + 1)
             binds = self._support(lp, self._a[near[i]]) > self._b[near[i]] + _THIN
             lp.bound_row(i, -np.inf, self._b[near[i]] if binds else np.inf)
-            needed += [near[i]] * binds
+            needed += [near[i]] if binds else []
         return np.array(needed[::-1], dtype=np.intp)
 
     @property

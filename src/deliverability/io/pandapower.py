@@ -13,6 +13,7 @@ from ..grid.network import BASE_MVA, Network
 from .report import Curves, Report, refuse
 
 _SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}
+_NO_RATING = 99.999  # what pandapower's converter made of rateA = 0 in its bundled cases
 _UNSUPPORTED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
 
 
@@ -201,7 +202,12 @@ def _branches(net: Any, ppc: Any, leader: pd.Series, report: Report) -> pd.DataF
                 np.sqrt(3) * volts * _column(table, "in_ka" if kind == "switch" else "max_i_ka")
             )
         elif kind in ("trafo", "impedance"):
-            rating = table["sn_mva"]
+            converted = table["sn_mva"] == _NO_RATING
+            text = (
+                f"A rating of {_NO_RATING} MVA marks an unlimited MATPOWER branch, and is no limit"
+            )
+            report.rule(_names(kind, table[converted]), text)
+            rating = table["sn_mva"].mask(converted, np.inf)
         elif kind == "trafo3w":
             sides = ("hv", "mv", "lv")
             labels = [f"{name} {side}" for side in sides for name in labels]

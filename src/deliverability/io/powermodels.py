@@ -53,7 +53,11 @@ def read_powermodels(data: dict[str, Any]) -> Case:
     tables["gen"] = matrix(
         gen, 10, {mp.GEN_BUS: ("gen_bus", 1), mp.GEN_STATUS: ("gen_status", 1)} | limits
     )
-    tables["gencost"] = _costs(gen, mw)
+    # The open Belgian model says per unit, yet its costs (18 for solar, 10,000 for lost load)
+    # are plainly per MWh. By the format's rule they would be a hundredth of that.
+    per_mwh = data.get("source_type") == "xlsx Elia data"
+    report.rule(gen.index if per_mwh else [], "In this model costs are per MWh, not per unit")
+    tables["gencost"] = _costs(gen, 1.0 if per_mwh else mw)
 
     links = _converter_links(table("convdc", "status"), table("branchdc", "status"), report)
     lines = table("dcline").add_prefix("dcline ", axis=0)

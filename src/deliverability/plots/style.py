@@ -1,0 +1,68 @@
+"""One style, for IEEE pages."""
+
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+
+WIDTHS = {"column": 3.5, "page": 7.16}  # inches
+# Okabe and Ito's colours. Markers, dashes and hatches repeat the message for grey print.
+COLORS = {
+    "boxes": "#0072B2",
+    "affine": "#E69F00",
+    "exact": "#009E73",
+    "stochastic": "#CC79A7",
+    "unconstrained": "#555555",
+    "energy": "#BBBBBB",
+    "reserve": "#1A1A1A",
+    "overload": "#D55E00",
+}
+LINES = {
+    "boxes": {"marker": "s", "linestyle": "-"},
+    "affine": {"marker": "^", "linestyle": "--"},
+    "exact": {"marker": "o", "linestyle": "-."},
+    "stochastic": {"marker": "D", "linestyle": "-"},
+    "unconstrained": {"marker": "x", "linestyle": ":"},
+}
+STYLE: Any = {
+    "font.family": "STIXGeneral",  # like Times, and shipped with matplotlib
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": cycler(color=["#1A1A1A", "#56B4E9", "#D55E00", "#999999"]),
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "patch.linewidth": 0.8,
+    "hatch.linewidth": 0.4,
+    "figure.figsize": (WIDTHS["column"], 2.6),
+    "figure.dpi": 130,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+}
+
+
+def styled(function: Any) -> Any:
+    """Run a function in the style, and restore the user's settings after it."""
+    return mpl.rc_context(STYLE)(function)
+
+
+@styled
+def figure(width: str = "column", height: float = 2.6, ncols: int = 1, **options: Any) -> Any:
+    """Axes on a new figure, one "column" or one "page" wide. Options go to `plt.subplots`."""
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(ncols=ncols, figsize=(WIDTHS[width], height), **options)[1]
+
+
+def plain(label: Any) -> str:
+    """A name as text that matplotlib will not read as mathematics."""
+    return str(label).replace("$", r"\$")

@@ -1,0 +1,142 @@
+"""Tables as people save them."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from conftest import ROOT, example
+
+import deliverability as dv
+from deliverability.tables import cells
+
+CLEAN = "node,quantity,value\nLiège,1250.5,40\n007,3,0.25\nNA,1,1\n"
+LOCAL = CLEAN.replace(",", ";").replace(".", ",")
+EXPECTED = [["Liège", 1250.5, 40], ["007", 3, 0.25], ["NA", 1, 1]]
+
+
+def read(tmp_path, content, **options):
+    (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return dv.read_table(tmp_path / "t.csv", "reserve_demand", **options)
+
+
+def rows(table):
+    return table[["node", "quantity", "value"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        LOCAL,
+        "sep=;\n" + LOCAL.replace("1250,5", "1.250,5"),
+        LOCAL.replace("1250,5", "1\u00a0250,5").replace(";40", ";40 €"),
+        CLEAN.replace("1250.5", '"1,250.5"'),
+        CLEAN.replace(",", "\t").encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", ",,\r\n,,,,\r\n\r\n"),
+        CLEAN.replace(",", " , "),
+        "Reserve demand, winter\n\n" + CLEAN,
+        CLEAN.replace("node,quantity,value", "BUS,Quantity (MW),Value [EUR/MW]"),
+    ],
+)
+def test_ordinary_files(tmp_path, content):
+    assert rows(read(tmp_path, content)) == EXPECTED
+
+
+def test_code_pages(tmp_path):
+    with pytest.warns(dv.DataWarning, match="Windows-1252, which gives Liège"):
+        assert rows(read(tmp_path, LOCAL.encode("cp1252"))) == EXPECTED
+    assert (
+        read(tmp_path, CLEAN.replace("Liège", "Łódź").encode("cp1250"), encoding="cp1250")["node"][
+            0
+        ]
+        == "Łódź"
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("node;quantity;value\nA;1.250;4\n", "line 2, column 'quantity': '1.250' is ambiguous"),
+        ('node,quantity,value\nA,"1,250",4\n', "ambiguous"),
+        ("node;quantity;value\nA;1.5;4,5\n", "decimal comma, but"),
+        ("node,quantity,value\nA,1,5,4\n", "line 2: more cells"),
+        ("node,quantity,value\nA,1,4\n\nB,ten,4\n", "line 4.*'ten' is not a number"),
+        ("node,quantity,value\nA,1\n", "line 2: value is empty"),
+        ("node,quantity (kW),value\nA,1,4\n", "must be in MW"),
+        ("node,quantity,value,Value\nA,1,4,5\n", "duplicate column"),
+        ("node,amount,value\nA,1,4\n", "no header with the column quantity"),
+        ("time,node,quantity,value\n01/02/2024,A,1,4\n", "day or month"),
+        ("time,node,quantity,value\n13:00,A,1,4\n", "not a date"),
+        ("", "no header"),
+        (b"\xd0\xcf\x11\xe0", "Save it as xlsx"),
+        (b"PK\x03\x04", "not an xlsx"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_is_named(tmp_path, content, message):
+    with pytest.raises(dv.InputError, match=message):
+        read(tmp_path, content)
+
+
+def test_options_settle_ambiguity(tmp_path):
+    text = "time;node;quantity;value\n01/02/2024 13:00;A;1.250;4\n"
+    table = read(tmp_path, text, decimal=",", dayfirst=True, timezone="Europe/Brussels")
+    assert table.loc[0, ["time", "quantity"]].tolist() == [pd.Timestamp("2024-02-01T12Z"), 1250]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2024-03-21 13:00",
+        "21.3.2024 13:00",
+        "3/21/24 1:00 PM",
+        "21 Mar 2024 13:00",
+        "45372.541666667",
+    ],
+)
+def test_dates(tmp_path, text):
+    table = read(tmp_path, f"Timestamp,node,quantity,value\n{text},A,1,4\n")
+    assert table["time"][0] == pd.Timestamp("2024-03-21 13:00")
+
+
+def test_a_time_that_clocks_skip(tmp_path):
+    with pytest.raises(dv.InputError, match="line 2.*twice or never"):
+        read(
+            tmp_path, "time,node,quantity,value\n2024-03-31 02:30,A,1,4\n", timezone="Europe/Paris"
+        )
+
+
+def test_workbooks(tmp_path):
+    table = pd.DataFrame(EXPECTED, columns=["Node", "Quantity", "Value"])
+    with pd.ExcelWriter(tmp_path / "one.xlsx") as book:
+        pd.DataFrame({"read me": ["hello"]}).to_excel(book, sheet_name="cover")
+        table.to_excel(book, sheet_name="data", startrow=3, startcol=2, index=False)
+    assert rows(dv.read_table(tmp_path / "one.xlsx", "reserve_demand")) == EXPECTED
+    with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        table.to_excel(book, sheet_name="a", index=False)
+        table[:1].to_excel(book, sheet_name="b", index=False)
+    with pytest.raises(dv.InputError, match="sheets a, b"):
+        dv.read_table(tmp_path / "two.xlsx", "reserve_demand")
+    assert len(dv.read_table(tmp_path / "two.xlsx", "reserve_demand", sheet="b")) == 1
+
+
+def test_a_file_past_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(cells, "MAX_BYTES", 10)
+    with pytest.raises(dv.InputError, match="past the limit"):
+        read(tmp_path, CLEAN)
+
+
+def test_a_template_folder_resaved_by_a_spreadsheet(tmp_path):
+    folder = shutil.copytree(ROOT / "data" / "template", tmp_path / "mine")
+    for path in list(folder.iterdir()):
+        text = path.read_text().replace(",", ";").replace(".", ",")
+        path.unlink()
+        path.with_name(path.name.upper()).write_text(text, encoding="utf-16")
+    case = dv.read_case(folder)
+    assert case == example("template")
+    assert case.with_reserve_demand(folder / "RESERVE_DEMAND.CSV") == case
+    (folder / "reserve_ofers.csv").write_text("x")
+    with pytest.warns(dv.DataWarning, match="reserve_ofers.csv"):
+        dv.read_case(folder)
