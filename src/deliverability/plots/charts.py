@@ -12,7 +12,7 @@ from .style import COLORS, LINES, figure, plain, styled
 def comparison(table: pd.DataFrame, ax: Any = None) -> Any:
     """The table of `dv.compare`: each method's welfare above the lowest, and what is proven."""
     ax = ax or figure(height=0.8 + 0.35 * len(table))
-    gain = table["welfare"] - table["welfare"].min()
+    gain = (table["welfare"] - table["welfare"].min()).round(2)
     for i, (method, row) in enumerate(table.iterrows()):
         safe = row["deliverable"] == True  # noqa: E712 - it may be None
         bar = ax.barh(
@@ -55,7 +55,6 @@ def capacity_split(result: Result, ax: Any = None, *, most: int = 8) -> Any:
         names, table["capacity"], fill=False, edgecolor="black", linewidth=0.6, label="capacity"
     )
     ax.set(xlabel="flow (MW)", ylim=(len(table) - 0.5, -0.5))
-    ax.use_sticky_edges = False
     ax.legend(
         ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, handlelength=1.2
     )

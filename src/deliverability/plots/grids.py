@@ -1,16 +1,19 @@
 """A network as a picture."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 
 from ..errors import InputError
 from ..grid import Network
 from .style import COLORS, figure, plain, styled
 
-_SMALL = 15  # nodes up to which everything is labelled
+_SMALL = 15  # nodes up to which each is named
+_MARKED = 10  # branches up to which each shows its MW
 
 
 def _places(grid: Network, tail: Any, head: Any) -> Any:
@@ -45,7 +48,8 @@ def network(
 
     flows: a result's or an activation's. Width shows loading, and full branches stand out. A
         small network also gets arrows with "flow / rating" in MW.
-    values: a number by node, such as a price, shown in colour with `label` as its unit.
+    values: by node, a number such as a price or a name such as a zone, shown in colour under
+        the heading `label`.
     notes: text by node, written beside it.
     """
     if not isinstance(grid, Network):
@@ -77,11 +81,10 @@ def network(
     }
     short = small and values is None and max(len(str(node)) for node in grid.nodes) < 3
     dots["s"] = dots["s"] if short or not small else 70
-    ax.scatter(*xy.T, color="white", edgecolors="#1A1A1A", **dots)
+    at = grid._nodes.find([] if values is None else values.index, "values")
+    ax.scatter(*np.delete(xy, at, axis=0).T, color="white", edgecolors="#1A1A1A", **dots)
     if values is not None:
-        at = grid._nodes.find(values.index, "values")
-        painted = ax.scatter(*xy[at].T, c=values, cmap="cividis", edgecolors="#1A1A1A", **dots)
-        ax.figure.colorbar(painted, ax=ax, label=label, shrink=0.8)
+        _paint(ax, xy[at], values, label, dots)
     beside = dict(
         zip(grid._nodes.find(dict(notes or {}), "notes"), dict(notes or {}).values(), strict=True)
     )
@@ -92,7 +95,7 @@ def network(
             beside[i] = f"{node}\n{beside[i]}" if i in beside else node
     for i, text in beside.items():
         _beside(ax, plain(text), xy[i], xy[i] - xy.mean(axis=0), 11 if short else 6)
-    for i in range(len(branches) if small else 0):
+    for i in range(len(branches) if len(branches) <= _MARKED else 0):
         _mark(
             ax,
             lines[i],
@@ -103,6 +106,19 @@ def network(
     ax.margins(0.2 if small else 0.03)
     ax.set_axis_off()
     return ax
+
+
+def _paint(ax: Any, xy: Any, values: pd.Series, label: str, dots: dict[str, Any]) -> None:
+    if pd.api.types.is_numeric_dtype(values):
+        painted = ax.scatter(*xy.T, c=values, cmap="cividis", edgecolors="#1A1A1A", **dots)
+        ax.figure.colorbar(painted, ax=ax, label=label, shrink=0.8)
+        return
+    groups = pd.unique(values)
+    shades = colormaps["cividis"](np.linspace(0, 1, len(groups)))
+    for name, shade, marker in zip(groups, shades, cycle("os^Dv"), strict=False):
+        look = {"color": shade, "marker": marker, "edgecolors": "#1A1A1A", "label": plain(name)}
+        ax.scatter(*xy[(values == name).to_numpy()].T, **look, **dots)
+    ax.legend(title=label, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _beside(ax: Any, text: str, point: Any, away: Any, gap: float) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Polygon
+from matplotlib.transforms import offset_copy
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from ..errors import InputError
@@ -20,14 +21,16 @@ def polytope(
     color: str = "unconstrained",
     alpha: float = 0.15,
     label: str | None = None,
-    names: bool = False,
+    names: bool | str = False,
     linestyle: Any = "-",
 ) -> Any:
     """Draw a polytope or a box on two or three axes, in MW.
 
-    `color` is a method's name or any colour. `names` writes each facet's element beside it; in
-    three dimensions, on those that face the viewer. A flat polytope is drawn as what it is, and
-    an empty one as a remark. Clip an unbounded one first: the window's edges are left open.
+    `color` is a method's name or any colour. `names=True` writes each facet's element along it,
+    and `names="key"` numbers the facets and lists long names beside the axes; in three dimensions
+    only those that face the viewer. A flat polytope is drawn as what it is, and an empty one as a
+    remark.
+    Clip an unbounded one first: the window's edges are left open.
     """
     size = len(shape.axes)
     if size not in (2, 3):
@@ -53,6 +56,8 @@ def polytope(
             ax.add_patch(Polygon(x, **fill))
             for _, edge in closed:
                 ax.plot(*edge.T, **look)
+            if names:
+                ax.margins(0.08)
             ax.autoscale_view()
         else:
             had_data = ax.has_data()
@@ -62,8 +67,8 @@ def polytope(
             ax.auto_scale_xyz(*x.T, had_data=had_data)
         if label:  # a patch with both the fill and the edge, for the legend alone
             ax.add_artist(_key(label, color, alpha, linestyle))
-        for name, face in closed if names else []:
-            (_name_edge if size == 2 else _name_face)(ax, plain(name), face, x.mean(axis=0))
+        if names:
+            _name(ax, closed, x.mean(axis=0), numbered=names == "key")
     return ax
 
 
@@ -81,27 +86,40 @@ def _key(label: str, color: str, alpha: float, linestyle: Any) -> Polygon:
     return key
 
 
-def _name_edge(ax: Any, name: str, edge: Any, centre: Any) -> None:
-    (dx, dy), middle = edge[-1] - edge[0], edge.mean(axis=0)
+def _name(ax: Any, faces: list[tuple[Any, Any]], centre: Any, numbered: bool) -> None:
+    if len(centre) == 3:
+        faces = [(name, face) for name, face in faces if _in_view(ax, face, centre)]
+    for number, (name, face) in enumerate(faces, 1):
+        look = {"ha": "center", "va": "center", "fontsize": 7, "zorder": 10}
+        if numbered:
+            look["bbox"] = {"boxstyle": "circle,pad=0.15", "fc": "white", "lw": 0.4}
+        elif len(centre) == 2:
+            look |= _along(ax, face, centre)
+        ax.text(*face.mean(axis=0), str(number) if numbered else plain(name), **look)
+    if numbered:
+        key = "\n".join(f"{i}  {plain(name)}" for i, (name, _) in enumerate(faces, 1))
+        ax.annotate(key, (1.02, 0.98), xycoords="axes fraction", va="top", fontsize=7)
+
+
+def _along(ax: Any, edge: Any, centre: Any) -> dict[str, Any]:
+    """Text settings that lay a name along an edge, just outside it."""
+    dx, dy = edge[-1] - edge[0]
     angle = (np.degrees(np.arctan2(dy, dx)) + 89.99) % 180 - 89.99
-    above = (middle - centre) @ [-np.sin(np.radians(angle)), np.cos(np.radians(angle))] > 0
-    ax.text(
-        *middle,
-        name,
-        rotation=angle,
-        rotation_mode="anchor",
-        transform_rotates_text=True,
-        ha="center",
-        va="bottom" if above else "top",
-        fontsize=7,
-        bbox={"alpha": 0, "pad": 1},
-    )
+    normal = np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])
+    above = (edge.mean(axis=0) - centre) @ normal > 0
+    gap = normal * (1.5 if above else -2.5)
+    return {
+        "rotation": angle,
+        "rotation_mode": "anchor",
+        "transform_rotates_text": True,
+        "va": "bottom" if above else "top",
+        "transform": offset_copy(ax.transData, ax.figure, gap[0], gap[1], "points"),
+    }
 
 
-def _name_face(ax: Any, name: str, face: Any, centre: Any) -> None:
-    up, round_ = np.radians([ax.elev, ax.azim])
-    eye = np.array([np.cos(up) * np.cos(round_), np.cos(up) * np.sin(round_), np.sin(up)])
+def _in_view(ax: Any, face: Any, centre: Any) -> bool:
+    up, around = np.radians([ax.elev, ax.azim])
+    eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
     middle = face.mean(axis=0)
     normal = np.linalg.svd(face - middle)[2][-1]
-    if normal @ eye * np.sign(normal @ (middle - centre)) > 0.2:
-        ax.text(*middle, name, ha="center", va="center", fontsize=7, zorder=10)
+    return bool(normal @ eye * np.sign(normal @ (middle - centre)) > 0.05)

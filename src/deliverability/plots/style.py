@@ -1,9 +1,14 @@
 """One style, for IEEE pages."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 from cycler import cycler
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches
 # Okabe and Ito's colours. Markers, dashes and hatches repeat the message for grey print.
@@ -50,9 +55,20 @@ STYLE: Any = {
 }
 
 
-def styled(function: Any) -> Any:
+def styled(function: Callable[P, T]) -> Callable[P, T]:
     """Run a function in the style, and restore the user's settings after it."""
-    return mpl.rc_context(STYLE)(function)
+
+    @wraps(function)
+    def run(*args: P.args, **kwargs: P.kwargs) -> T:
+        # Not rc_context: it would also undo what a notebook's backend sets up on first use.
+        before = {name: mpl.rcParams[name] for name in STYLE}
+        mpl.rcParams.update(STYLE)
+        try:
+            return function(*args, **kwargs)
+        finally:
+            mpl.rcParams.update(before)
+
+    return run
 
 
 @styled
