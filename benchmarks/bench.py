@@ -33,7 +33,9 @@ def peak_mb():
         return psutil.Process().memory_info().peak_wset / 1e6
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 976.5625)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 976.5625
+    )
 
 
 def _measured(job, args):
@@ -56,7 +58,9 @@ def timed(call, repeats=1):
 
 
 def report(what, figure, met=None):
-    print(f"{what:<58}{figure}{ {None: '', True: '  [met]', False: '  [MISSED]'}[met] }", flush=True)
+    print(
+        f"{what:<58}{figure}{ {None: '', True: '  [met]', False: '  [MISSED]'}[met] }", flush=True
+    )
 
 
 def present(path):
@@ -97,36 +101,64 @@ def pypsa_energy(name, repeats):
     b[["from", "to"]], g["node"] = b[["from", "to"]].astype(str), g["node"].astype(str)
     n.add("Bus", case.grid.nodes.astype(str))
     n.add("Line", b.index, bus0=b["from"], bus1=b["to"], x=b["x"] / 100, s_nom=b["rating"])
-    n.add("Generator", g.index, bus=g["node"], p_nom=1.0, p_min_pu=g["p_min"], p_max_pu=g["p_max"], marginal_cost=g["cost"])
+    n.add(
+        "Generator",
+        g.index,
+        bus=g["node"],
+        p_nom=1.0,
+        p_min_pu=g["p_min"],
+        p_max_pu=g["p_max"],
+        marginal_cost=g["cost"],
+    )
     load = case.load[case.load != 0].rename(str)
     n.add("Load", load.index, bus=load.index, p_set=load)
     return optimize(n, repeats)
 
 
 def boxes():
-    for name, repeats, targets in [("case588_sdet", 5, {7: 0.1, None: 0.25}), ("case2869_pegase", 1, {100: 0.1})]:
+    for name, repeats, targets in [
+        ("case588_sdet", 5, {7: 0.1, None: 0.25}),
+        ("case2869_pegase", 1, {100: 0.1}),
+    ]:
         theirs = apart(pypsa_energy, name, repeats)
         report(f"PyPSA, energy alone, {name}", "{s:.2f} s, {MB:.0f} MB".format(**theirs))
         for nodes, target in targets.items():
             ours = apart(clearing, name, nodes, "boxes", 5)
             ratio = ours["s"] / theirs["s"]
-            figure = f"{ours['s']:.3f} s, {ours['MB']:.0f} MB: {ratio:.3f} of PyPSA (target {target})"
+            figure = (
+                f"{ours['s']:.3f} s, {ours['MB']:.0f} MB: {ratio:.3f} of PyPSA (target {target})"
+            )
             report(f"boxes, {name}, L = {ours['L']}", figure, ratio <= target)
     ours = apart(clearing, "case9241_pegase", 500, "boxes")
-    report("boxes, case9241_pegase, L = 500", "{s:.1f} s, {MB:.0f} MB (target 1 GB)".format(**ours), ours["MB"] < 1000)
+    report(
+        "boxes, case9241_pegase, L = 500",
+        "{s:.1f} s, {MB:.0f} MB (target 1 GB)".format(**ours),
+        ours["MB"] < 1000,
+    )
 
 
 def exact():
-    slow, fast = apart(clearing, "case588_sdet", 7, "stochastic"), apart(clearing, "case588_sdet", 7, "exact", 5)
+    slow, fast = (
+        apart(clearing, "case588_sdet", 7, "stochastic"),
+        apart(clearing, "case588_sdet", 7, "exact", 5),
+    )
     assert abs(slow["welfare"] - fast["welfare"]) < 0.01
     report("stochastic, case588_sdet, L = 7", "{s:.1f} s, {MB:.0f} MB".format(**slow))
     ratio = slow["s"] / fast["s"]
-    report("exact, case588_sdet, L = 7", f"{fast['s']:.2f} s: {ratio:.0f} times faster (target 100)", ratio >= 100)
+    report(
+        "exact, case588_sdet, L = 7",
+        f"{fast['s']:.2f} s: {ratio:.0f} times faster (target 100)",
+        ratio >= 100,
+    )
     sizes = {"case118_ieee__api": [50, None], "case588_sdet": [20, 50, 100, 150, 200, None]}
-    for name, counts in (sizes | ({"SciGRID": [20, 50, 100, 200, None]} if present(SCIGRID) else {})).items():
+    for name, counts in (
+        sizes | ({"SciGRID": [20, 50, 100, 200, None]} if present(SCIGRID) else {})
+    ).items():
         for nodes in counts:
             run = apart(clearing, name, nodes, "exact", 1, 60)
-            wanted = run["status"] == "optimal" if name == "case588_sdet" and nodes in (20, 50) else None
+            wanted = (
+                run["status"] == "optimal" if name == "case588_sdet" and nodes in (20, 50) else None
+            )
             figure = "{s:.1f} s, {status}, welfare {welfare:,.2f}, gap {gap:.2f}".format(**run)
             report(f"exact within 60 s, {name}, L = {run['L']}", figure, wanted)
 
@@ -140,34 +172,39 @@ def _samples():
 
 def sampling():
     run = apart(_samples)
-    report("10,000 samples, case588_sdet, L = 7", "{s:.1f} s (target 10)".format(**run), run["s"] <= 10)
+    report(
+        "10,000 samples, case588_sdet, L = 7", "{s:.1f} s (target 10)".format(**run), run["s"] <= 10
+    )
 
 
-def _outages(factor):
+def _outages():
+    """The grid has no secure dispatch, so each rating is raised to what its DC OPF needs under N-1."""
     case = standard("case588_sdet", 7)
-    grid = case.grid.with_ratings(case.grid.branches["rating"] * factor)
-    try:
-        seconds, result = timed(lambda: dv.clear(case.replace(grid=grid.with_outages())))
-    except dv.InfeasibleError:
-        return {}
+    base = dv.clear(case.with_reserve_demand(None))
+    over = case.grid.with_outages().overloads(base.net_positions)
+    extra = over.groupby(lambda name: int(name.split()[0])).max()
+    grid = case.grid.with_ratings(case.grid.branches["rating"][extra.index] + np.ceil(extra))
+    seconds, result = timed(lambda: dv.clear(case.replace(grid=grid.with_outages())))
     assert dv.verify(result).deliverable
-    return {"s": seconds} | result.stats
+    return {"s": seconds, "raised": len(extra)} | result.stats
 
 
 def outages():
-    for factor in (1, 1.25, 1.5, 2, 3):
-        run = apart(_outages, factor)
-        what = f"boxes, case588_sdet under N-1, L = 7, ratings x {factor}"
-        if "s" in run:
-            figure = "{s:.1f} s, {MB:.0f} MB (target 1 GB), {generated_rows} of {network_rows:,} rows"
-            return report(what, figure.format(**run), run["MB"] < 1000)
-        report(what, "no secure dispatch")
+    run = apart(_outages)
+    figure = "{s:.1f} s, {MB:.0f} MB (target 1 GB), {generated_rows} of {network_rows:,} rows"
+    report(
+        f"boxes, case588_sdet, N-1, {run['raised']} ratings raised",
+        figure.format(**run),
+        run["MB"] < 1000,
+    )
 
 
 def core_market(domain):
     """Illustrative bids: five units per zone, and three steps for each of four services."""
     rng, zones = np.random.default_rng(0), domain.nodes
-    units = pd.DataFrame({"node": zones.repeat(5), "cost": rng.uniform(10, 200, 5 * len(zones)), "p_max": 1500.0})
+    units = pd.DataFrame(
+        {"node": zones.repeat(5), "cost": rng.uniform(10, 200, 5 * len(zones)), "p_max": 1500.0}
+    )
     services = [(product, way) for product in ("aFRR", "mFRR") for way in ("up", "down")]
     steps = [(z, 100, v, *s) for z in zones for s in services for v in (500, 100, 20)]
     offers = [(g, 150, rng.uniform(1, 40), *s) for g in units.index for s in services]
@@ -191,20 +228,32 @@ def _core_steps(count):
     market = core_market(domains[hours[0]])
 
     def step(i):
-        return market.replace(grid=domains[hours[i % len(hours)]], load=market.load * (1 + i % 96 / 960))
+        return market.replace(
+            grid=domains[hours[i % len(hours)]], load=market.load * (1 + i % 96 / 960)
+        )
 
     seconds, study = timed(lambda: dv.clear_many(step, range(count), progress=False))
     assert study.failures.empty
-    return {"s": seconds, "tables": sum(t.memory_usage().sum() for t in study._parts().values()) / 1e6}
+    return {
+        "s": seconds,
+        "tables": sum(t.memory_usage().sum() for t in study._parts().values()) / 1e6,
+    }
 
 
 def core():
     if present(CORE):
         run = apart(_core_hour)
-        report("boxes, a Core hour, 12 zones, 4 services", f"{1000 * run['s']:.0f} ms (target about 50)", bool(run["s"] <= 0.055))
+        report(
+            "boxes, a Core hour, 12 zones, 4 services",
+            f"{1000 * run['s']:.0f} ms (target about 50)",
+            bool(run["s"] <= 0.055),
+        )
         run = apart(_core_steps, 960)
         year = run["s"] / 960 * 35_040 / 60
-        report("960 Core steps, with building each case", f"{run['s']:.0f} s: {year:.0f} min for a year of quarter-hours")
+        report(
+            "960 Core steps, with building each case",
+            f"{run['s']:.0f} s: {year:.0f} min for a year of quarter-hours",
+        )
 
 
 def _scigrid(days):
@@ -221,7 +270,10 @@ def _scigrid(days):
 
     seconds, study = timed(lambda: dv.clear_many(hour, range(24 * days), progress=False))
     assert study.failures.empty
-    return {"s": seconds, "tables": sum(t.memory_usage().sum() for t in study._parts().values()) / 1e6}
+    return {
+        "s": seconds,
+        "tables": sum(t.memory_usage().sum() for t in study._parts().values()) / 1e6,
+    }
 
 
 def hours():
@@ -229,9 +281,17 @@ def hours():
         theirs, day, ten = (apart(_scigrid, days) for days in (0, 1, 10))
         report("PyPSA, energy alone, SciGRID, 24 hours", "{s:.1f} s, {MB:.0f} MB".format(**theirs))
         ratio = day["s"] / theirs["s"]
-        report("boxes, SciGRID, 24 hours, L = 20, with import", f"{day['s']:.1f} s, {day['MB']:.0f} MB: {ratio:.2f} of PyPSA (target 1)", ratio < 1)
+        report(
+            "boxes, SciGRID, 24 hours, L = 20, with import",
+            f"{day['s']:.1f} s, {day['MB']:.0f} MB: {ratio:.2f} of PyPSA (target 1)",
+            ratio < 1,
+        )
         ratio = ten["s"] / day["s"]
-        report("the same, 240 hours", f"{ten['s']:.1f} s: {ratio:.1f} times as long (target about 10)", ratio <= 11)
+        report(
+            "the same, 240 hours",
+            f"{ten['s']:.1f} s: {ratio:.1f} times as long (target about 10)",
+            ratio <= 11,
+        )
         more, tables = ten["MB"] - day["MB"], ten["tables"] - day["tables"]
         report("  its memory", f"{more:+.0f} MB at the peak, for {tables:+.0f} MB of results")
 

@@ -101,7 +101,7 @@ def test_numbers_and_text_name_the_same_node():
 
 def test_nothing_passed_in_is_changed_or_shared():
     units, demand = UNITS.copy(), DEMAND[["node", "quantity", "value"]].copy()
-    case = dv.Case(CASE.grid, units, CASE.load, demand)
+    case = dv.Case(CASE.grid, units, CASE.load, demand, CASE.reserve_offers)
     assert units.equals(UNITS) and list(demand) == ["node", "quantity", "value"]
     units.loc["gas A", "p_max"], demand.loc[0, "value"] = 0, 0
     given = case.generators

@@ -21,11 +21,16 @@ def key(label: Any) -> str:
     return str(label).strip()
 
 
+def _keys(labels: Any) -> list[str]:
+    labels = labels.tolist() if hasattr(labels, "tolist") else labels
+    return [label.strip() if type(label) is str else key(label) for label in labels]
+
+
 class Labels:
     """The positions of unique labels."""
 
     def __init__(self, labels: Iterable[Any], kind: str, table: str) -> None:
-        keys = [key(label) for label in labels]
+        keys = _keys(labels)
         self.kind = kind
         self.at = {k: i for i, k in enumerate(keys)}
         if len(self.at) < len(keys):
@@ -34,7 +39,7 @@ class Labels:
 
     def find(self, labels: Iterable[Any], table: str, unique: bool = False) -> Ints:
         """Positions of labels. Letter case matters only where it tells two names apart."""
-        keys = [key(label) for label in labels]
+        keys = _keys(labels)
         found = [self.at.get(k, -1) for k in keys]
         if -1 in found:
             folded: dict[str, int] = {}

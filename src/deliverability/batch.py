@@ -128,6 +128,7 @@ class _Run:
             folder,
         )
         self.hint: Hint = ([], [])
+        self.labels: dict[Any, Any] = {}
         self.pending: dict[Future, tuple[int, Path | None]] = {}
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
@@ -174,10 +175,19 @@ class _Run:
     def _keep(self, record: Record, path: Path | None) -> Record:
         if path and "tables" in record:
             draft = path.with_suffix(f".{uuid.uuid4().hex}")
-            draft.write_text(json.dumps(record, default=lambda a: a.tolist()), encoding="utf-8")
+            draft.write_text(json.dumps(record), encoding="utf-8")
             draft.replace(path)
         self.hint = record.pop("hint", self.hint)
+        for table in record.get("tables", {}).values():
+            table[:] = map(self._compact, table)
         return record
+
+    def _compact(self, column: list[Any]) -> np.ndarray:
+        """An array, in which all steps share one copy of each label."""
+        if column and all(type(cell) is float for cell in column):
+            return np.array(column)
+        labels = tuple(self.labels.setdefault(label, label) for label in column)
+        return np.array(labels, dtype=object)
 
 
 def _failure(error: Exception) -> Record:
@@ -186,13 +196,9 @@ def _failure(error: Exception) -> Record:
 
 def _recall(path: Path | None) -> Record | None:
     try:
-        record = json.loads(path.read_text(encoding="utf-8")) if path else None
+        return json.loads(path.read_text(encoding="utf-8")) if path else None
     except (FileNotFoundError, ValueError):  # not cleared yet, or cut short by a crash
         return None
-    if record:
-        for table in record["tables"].values():
-            table[:] = (_column(values) for values in table)
-    return record
 
 
 def _fingerprint(*items: Any) -> str:
@@ -235,13 +241,8 @@ def _clear(case: Case, method: str, time_limit: float | None, hint: Hint) -> Rec
     return {"summary": summary, "tables": _tables(result), "hint": hint}
 
 
-def _column(values: Any) -> np.ndarray:
-    floats = len(values) and isinstance(values[0], float)
-    return np.asarray(values, dtype=float if floats else object)
-
-
-def _tables(result: Result) -> dict[str, list[np.ndarray]]:
-    """Plain arrays, as thousands of small DataFrames would outweigh their content."""
+def _tables(result: Result) -> dict[str, list[list[Any]]]:
+    """Plain lists, as thousands of small DataFrames would outweigh their content."""
     tables: dict[str, list[Any]] = {}
     for name in ("reserve", "accepted"):
         table = getattr(result, name)
@@ -256,7 +257,7 @@ def _tables(result: Result) -> dict[str, list[np.ndarray]]:
     if (prices := result.reserve_prices) is not None:
         levels = map(prices.index.get_level_values, range(2))
         tables["reserve_prices"] = [*levels, *prices.to_numpy().T]
-    return {name: [_column(column).copy() for column in table] for name, table in tables.items()}
+    return {name: [column.tolist() for column in table] for name, table in tables.items()}
 
 
 def _study(steps: pd.Index, records: list[Record]) -> Study:
@@ -274,6 +275,6 @@ def _study(steps: pd.Index, records: list[Record]) -> Study:
         data = {
             c: np.concatenate([p[j] for p in parts.values()] or [[]]) for j, c in enumerate(columns)
         }
-        tables[name] = pd.DataFrame({"step": step} | data).infer_objects()
+        tables[name] = pd.DataFrame({"step": step} | data, copy=False)
     summary = pd.DataFrame([record["summary"] for record in records], steps, _SUMMARY)
     return Study(summary, **tables)

@@ -12,7 +12,7 @@ from ._labels import Floats, Ints, Labels
 from ._services import Bids, service_names
 from .errors import InputError, listed
 from .grid import Domain, Network
-from .tables.kinds import PRODUCT, Source, empty, one_hour
+from .tables.kinds import PRODUCT, Checked, Source, empty, one_hour
 
 
 class Case:
@@ -184,7 +184,13 @@ class Case:
 
     def replace(self, **changes: Any) -> "Case":
         """A new case with some of the constructor's arguments changed."""
-        return Case(**(self._parts() | changes))
+        parts = {
+            name: Checked(pd.DataFrame(part))
+            if isinstance(part, pd.DataFrame | pd.Series)
+            else part
+            for name, part in self._parts().items()
+        }
+        return Case(**(parts | changes))
 
     def with_reserve_demand(self, table: Source) -> "Case":
         """A new case with this reserve demand, from a DataFrame or a CSV or xlsx file."""

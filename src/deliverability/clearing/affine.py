@@ -45,7 +45,8 @@ class Affine(Generated):
         none = np.zeros(0, dtype=np.intp)
         self.f = self.seller = self.buyer = self.sums = none
         self.epigraph = np.zeros((0, buyers), dtype=np.intp)  # the row of (k, d), or -1
-        self.rng = np.random.default_rng(0)
+        self.states = sparse.csc_array((grid._size, buyers))  # of the last solution's full calls
+        self.allowed = market.cap  # the margins that it had
 
     def _effect(self, k: Ints, s: Ints, d: Ints) -> Floats:
         ptdf, supply, demand = self.market.ptdf, self.bids.supply, self.bids.demand
@@ -57,8 +58,6 @@ class Affine(Generated):
             sums = lp.add_rows(count, -np.inf, 0, (np.arange(count), market.room[done:], -1.0))
             self.sums = np.r_[self.sums, sums]
             self.epigraph = np.vstack([self.epigraph, np.full((count, len(self.y)), -1)])
-        if not lp.solves or not hasattr(self, "states"):
-            return
         # The last solution's flows say which pairs (k, d) matter.
         flows = market.ptdf @ self.states
         over = np.maximum(flows, 0).sum(axis=1) > self.allowed[market.elements] + 1e-7
@@ -89,7 +88,7 @@ class Affine(Generated):
         cost = duals[self.gives][:, None] - duals[self.takes[:, area].T.clip(0)]
         cost += ptdf[:, supply.node].T @ shadow - (ptdf[:, demand.node] * shadow).sum(axis=0)
         cost[~self.absent] = 0
-        s, d = best_pairs(cost, 1e-6 * self.rng.random(cost.shape), 3)
+        s, d = best_pairs(cost, self.rng)
         self.absent[s, d] = False
         new = np.arange(len(s))
         column, k = np.nonzero(self.epigraph[:, d].T >= 0)

@@ -56,7 +56,6 @@ class Boxes(Generated):
                 own = tails[group[tails] == number], heads[group[heads] == number]
                 check_dense(len(own[0]), len(own[1]), "The trades", "Use fewer demand nodes.")
                 self.groups.append((*own, own[0][:, None] == own[1]))
-        self.rng = np.random.default_rng(0)
 
     def _states(self, arcs: Ints) -> sparse.csc_array:
         """The state's change per MW on each arc."""
@@ -93,8 +92,7 @@ class Boxes(Generated):
             for at_tail, at_head in zip(ptdf[:, node[tails]], ptdf[:, node[heads]], strict=True):
                 cost += np.maximum(at_tail[:, None] - at_head, 0)
             cost[present] = 0
-            # Free reserve leaves many ties, and buyers must not all pick the same supplier.
-            i, j = best_pairs(cost, 1e-6 * self.rng.random(cost.shape), 3)
+            i, j = best_pairs(cost, self.rng)
             present[i, j] = True
             found.append(np.array([tails[i], heads[j], 0 * i, 0 * i]))
         before = len(self.f)

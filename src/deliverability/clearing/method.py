@@ -10,6 +10,8 @@ from .._labels import Floats, Ints
 from ..solver.holding import worst_flows
 from .market import Market
 
+_COLUMNS = 300  # new trades per round, if there are few buyers
+
 
 @dataclass
 class Solution:
@@ -77,6 +79,11 @@ class EnergyOnly(Method):
 class Generated(Method):
     """A method whose LP is too large to write: rows and columns come as they are needed."""
 
+    def __init__(self, market: Market) -> None:
+        super().__init__(market)
+        self.rng = np.random.default_rng(0)
+        self.lp.choose_simplex()
+
     def run(self) -> None:
         market = self.market
         while True:
@@ -115,16 +122,16 @@ class Generated(Method):
         raise NotImplementedError
 
 
-def best_pairs(cost: Floats, tie: Floats, per_buyer: int) -> tuple[Ints, Ints]:
-    """Pairs with a negative reduced cost: the best few per column, and the best per row."""
+def best_pairs(cost: Floats, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """For each buyer (column), the few suppliers (rows) with the most negative reduced cost."""
     good = cost < -1e-7
-    rows, columns = np.flatnonzero(good.any(axis=1)), np.flatnonzero(good.any(axis=0))
-    if not len(rows):
-        return rows, columns
-    score = np.where(good, cost + tie, np.inf)[np.ix_(rows, columns)]
-    chosen = np.zeros(score.shape, dtype=bool)
-    count = min(per_buyer, len(rows))
-    chosen[np.argpartition(score, count - 1, axis=0)[:count], np.arange(len(columns))] = True
-    chosen[np.arange(len(rows)), score.argmin(axis=1)] = True
-    i, j = np.nonzero(chosen & np.isfinite(score))
-    return rows[i], columns[j]
+    buyers = np.flatnonzero(good.any(axis=0))
+    if not len(buyers):
+        return buyers, buyers
+    # Free reserve leaves many ties, and buyers must not all pick the same supplier.
+    score = np.where(good[:, buyers], cost[:, buyers], np.inf)
+    score += 1e-6 * rng.random(score.shape)
+    count = min(max(4, _COLUMNS // len(buyers)), len(score))
+    best = np.argpartition(score, count - 1, axis=0)[:count]
+    i, j = np.nonzero(good[best, buyers])
+    return best[i, j], buyers[j]

@@ -33,7 +33,8 @@ class Stochastic(Method):
     """One copy of the grid per on/off pattern of the requirements; on a network, in angles."""
 
     name = "stochastic"
-    options = {"presolve": "on"}
+    # Devex pricing is about twice as fast here than HiGHS's default, steepest edge.
+    options = {"presolve": "on", "simplex_dual_edge_weight_strategy": 1}
 
     def run(self) -> None:
         market, grid, lp, bids = self.market, self.grid, self.lp, self.bids

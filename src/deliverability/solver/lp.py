@@ -73,7 +73,8 @@ class LP:
         self.iterations = self.solves = self.rows = self.columns = 0
         self._highs: Any = highspy.Highs()
         self._options = {"output_flag": False, "presolve": "off", "small_matrix_value": 1e-12}
-        self._options |= options
+        # PTDFs and MW are scaled well as they are, and tolerances then mean MW.
+        self._options |= {"simplex_scale_strategy": 0} | options
         self._set(self._options)
 
     def _set(self, options: dict[str, Any]) -> None:
@@ -109,6 +110,10 @@ class LP:
             sides = _full(lower, count), _full(upper, count)
             self._check(self._highs.changeColsBounds(count, columns, *sides))
 
+    def choose_simplex(self) -> None:
+        """Use the primal simplex where only columns were added, and otherwise the dual."""
+        self._set({"simplex_strategy": 0})
+
     def bound_row(self, row: int, lower: float, upper: float) -> None:
         self._check(self._highs.changeRowBounds(row, lower, upper))
 
@@ -122,11 +127,11 @@ class LP:
         if status == _Status.kUnbounded:
             raise Unbounded("the LP is unbounded")
         # A long warm run can end in a bad basis, and then in a wrong claim of infeasibility.
-        for retry in ({"presolve": "on"}, {"presolve": "on", "solver": "ipm"}):
+        for solver in ("simplex", "ipm"):
             if status == _Status.kOptimal:
                 break
             self._highs.clearSolver()
-            self._set(retry)
+            self._set({"solver": solver, "presolve": "on", "simplex_scale_strategy": 2})
             status = self._run(cold=True)
             self._set({"solver": "choose"} | self._options)
             if status == _Status.kInfeasible:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -157,8 +157,16 @@ def read_table(
     return frame
 
 
-def one_hour(source: Source, kind: str) -> pd.DataFrame:
+class Checked(NamedTuple):
+    """A table that `one_hour` has returned before, and need not check again."""
+
+    table: pd.DataFrame
+
+
+def one_hour(source: Source | Checked, kind: str) -> pd.DataFrame:
     """A table that must describe a single time step."""
+    if isinstance(source, Checked):
+        return source.table.copy()
     frame = read_table(source, kind)
     for column in frame:
         if plain(column) in ("time", *HOUR_COLUMNS) and (count := frame[column].nunique()) > 1:
