@@ -85,7 +85,8 @@ class Affine(Generated):
         duals, supply, demand = self.market.duals, self.bids.supply, self.bids.demand
         area, ptdf = self.grid._area[supply.node], self.market.ptdf
         shadow = np.where(self.epigraph >= 0, -duals[self.epigraph], 0) * demand.sign
-        cost = duals[self.gives][:, None] - duals[self.takes[:, area].T.clip(0)]
+        self.premium = self.market.idle_premium()
+        cost = (duals[self.gives] + self.premium)[:, None] - duals[self.takes[:, area].T.clip(0)]
         cost += ptdf[:, supply.node].T @ shadow - (ptdf[:, demand.node] * shadow).sum(axis=0)
         cost[~self.absent] = 0
         s, d = best_pairs(cost, self.rng)

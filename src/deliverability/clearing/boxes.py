@@ -44,6 +44,7 @@ class Boxes(Generated):
         terms = (gives, market.held, 1.0), (takes, market.called, -1.0)
         self.balance = self.lp.add_rows(len(self.slots.node), 0, 0, *terms)  # (IB5c), (IB5d)
 
+        self.gives, self.pure = gives, ~np.isin(gives, np.r_[takes, stops])
         self.arcs = np.zeros((4, 0), dtype=np.intp)
         self.f = self.rows = np.zeros(0, dtype=np.intp)
         for tail, head in stops.reshape(len(services), 2, ends.shape[1]):
@@ -85,6 +86,8 @@ class Boxes(Generated):
     def add_columns(self) -> bool:
         duals, node = self.market.duals, self.slots.node
         worth, shadow = duals[self.balance], -duals[self.rows]
+        self.premium = self.market.idle_premium() * self.pure
+        worth[self.gives] += self.premium
         binding, found = np.flatnonzero(shadow > 1e-12), []
         for tails, heads, present in self.groups:
             ptdf = self.market.ptdf[binding] * (shadow[binding, None] * self.slots.sign[tails[0]])

@@ -147,6 +147,20 @@ class Market:
         supply, demand = bids.supply.take(s), bids.demand.take(d)
         return Holding(self.grid, supply, held[s], demand, called[d], self.margin), d
 
+    def idle_premium(self) -> Floats:
+        """By how much each idle supply slot's price could rise before any of its offers pays.
+
+        The LP may book a full unit's opportunity cost on its bound instead of on (2), and then
+        prices its reserve too low. The raised prices are optimal duals too, and with them far
+        fewer trades look worth adding.
+        """
+        bids, reduced = self.case._bids, self.lp.reduced_costs(np.r_[self.p, self.r])
+        sign, unit = bids.supply.sign[bids.offer_slot], bids.offer_unit
+        forgone = np.maximum(-sign * reduced[unit], 0) * (self.fixed is None)
+        premium = np.where(self.x[self.held] > 1e-10, 0.0, np.inf)
+        np.minimum.at(premium, bids.offer_slot, reduced[len(self.p) :] + forgone)
+        return premium.clip(0)
+
     def shadow_prices(self) -> tuple[Ints, Floats, Floats]:
         """Elements, the welfare per MW more of each one's capacity, and of its reserve cap."""
         capped = np.maximum(-self.lp.reduced_costs(self.room), 0)

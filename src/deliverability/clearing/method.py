@@ -43,6 +43,7 @@ class Method:
         self.bids = market.case._bids
         self.best: Solution | None = None
         self.bound = np.inf
+        self.premium: Floats | float = 0.0  # what the suppliers' prices lie above the LP's duals
         self.counts: dict[str, int] = {}
 
     def run(self) -> None:

@@ -80,7 +80,10 @@ def settle(method: Method, best: Solution, priced: bool) -> dict[str, Any]:
         )
         table |= {"shadow_price": mu, "cap_price": cap, "energy_income": mu * linear[k]}
         table["reserve_income"] = (mu + cap) * reserve
-        sellers, buyers = market.duals[market.sellers] + 0.0, market.duals[market.buyers] + 0.0
+        sellers, buyers = (
+            market.duals[market.sellers] + method.premium,
+            market.duals[market.buyers] + 0.0,
+        )
         held, called = _totals(case, best)
         income = {"energy": np.nan, "reserve": buyers @ called - sellers @ held}
         if market.fixed is None:

@@ -76,7 +76,7 @@ def from_pypsa(network: Any, snapshot: Any = None) -> Case:
         report.rule(storage.index, f"These {storage.kind} are held at p_set, or idle without one")
         fixed += [(storage, -storage["sign"] * storage["p_set"].fillna(0.0))]
     load = pd.Series(0.0, buses.index)
-    for part, power in fixed:
+    for part, power in (pair for pair in fixed if len(pair[1])):
         refuse(part.index[power.isna()], f"{part.kind}: NaN power at")
         refuse(part.index[~part["bus"].isin(buses.index)], f"{part.kind}: unknown node at")
         load += power.groupby(part["bus"]).sum().reindex(buses.index, fill_value=0.0).astype(float)
@@ -113,7 +113,9 @@ def _generators(units: _Snapshot) -> pd.DataFrame:
     return table.assign(carrier=units["carrier"])
 
 
-def _links(links: _Snapshot) -> pd.DataFrame:
+def _links(links: _Snapshot) -> pd.DataFrame | None:
+    if not len(links.index):
+        return None
     ports = links.table.filter(regex=r"^bus([2-9]|\d\d)$").fillna("")
     refuse(links.index[(ports != "").any(axis=1)], "cannot model links with more than two ends")
     loss = abs(links["efficiency"] - 1)

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -65,6 +66,7 @@ _DIRECTIONS = {"up": "up", "upward": "up", "down": "down", "downward": "down"}
 _UNIT = re.compile(r"[(\[](.*)[)\]]\s*$")
 
 
+@lru_cache(maxsize=1024)
 def plain(header: Any) -> str:
     """A header without letter case, spaces, punctuation or a unit in brackets."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", str(header))).casefold()
@@ -124,12 +126,12 @@ def read_table(
 
     numeric = [*spec.numbers, *spec.optional, *(c for c, d in spec.defaults.items() if d == 0)]
     numeric = [column for column in numeric if column in frame]
-    for column, values in numbers(frame[numeric], where, decimal, delimiter).items():
-        frame[column] = values
-        if kind != "nodes":  # a node may lack coordinates
-            _check_numbers(values.to_numpy(), str(column), kind, where)
+    if any(frame[column].dtype != float for column in numeric):
+        frame[numeric] = numbers(frame[numeric], where, decimal, delimiter)
+    for column in numeric if kind != "nodes" else []:  # a node may lack coordinates
+        _check_numbers(frame[column].to_numpy(), column, kind, where)
     for column in [c for c in known if c in frame and c not in numeric]:
-        _refuse([blank(c) for c in frame[column].tolist()], where, f"{column} is empty or NaN")
+        _refuse(list(map(blank, frame[column].tolist())), where, f"{column} is empty or NaN")
     for column, default in spec.defaults.items():
         if column not in frame:
             frame[column] = default
@@ -179,6 +181,11 @@ def one_hour(source: Source | Checked, kind: str) -> pd.DataFrame:
 
 def empty(kind: str) -> pd.DataFrame:
     """A table of that kind without rows."""
+    return _empty(kind).copy()
+
+
+@cache
+def _empty(kind: str) -> pd.DataFrame:
     spec = _KINDS[kind]
     types = dict.fromkeys(spec.labels, object) | dict.fromkeys(spec.numbers, float)
     types |= {c: float if default == 0 else object for c, default in spec.defaults.items()}
