@@ -99,6 +99,15 @@ def test_numbers_and_text_name_the_same_node():
     assert a.welfare == b.welfare and list(b.accepted.index) == [12]
 
 
+def test_loose_spellings_find_their_node():
+    assert CASE.replace(load={" a ": 1}).load.index.tolist() == ["A"]
+    assert example("case14_ieee").replace(load={"12.0": 1}).load.index.tolist() == [12]
+    assert (
+        CASE.replace(reserve_offers=[("Gas\u00a0A", 1, 1)]).reserve_offers["generator"][0]
+        == "gas A"
+    )
+
+
 def test_nothing_passed_in_is_changed_or_shared():
     units, demand = UNITS.copy(), DEMAND[["node", "quantity", "value"]].copy()
     case = dv.Case(CASE.grid, units, CASE.load, demand, CASE.reserve_offers)

@@ -1,8 +1,10 @@
 """Finding things by name, where 12, 12.0 and "12" are one name."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +21,12 @@ def key(label: Any) -> str:
     if isinstance(label, float) and label.is_integer():
         return str(int(label))
     return str(label).strip()
+
+
+def loose(label: Any) -> str:
+    """A label without what a spreadsheet or a hurried hand changes: case, spacing and a ".0"."""
+    text = " ".join(normalize("NFKC", key(label)).casefold().split())
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
 def _keys(labels: Any) -> list[str]:
@@ -38,14 +46,14 @@ class Labels:
             raise InputError(f"{table}: duplicate {kind} name {listed(twice)}")
 
     def find(self, labels: Iterable[Any], table: str, unique: bool = False) -> Ints:
-        """Positions of labels. Letter case matters only where it tells two names apart."""
+        """Positions of labels. Spelling counts strictly only where it tells two names apart."""
         keys = _keys(labels)
         found = [self.at.get(k, -1) for k in keys]
         if -1 in found:
             folded: dict[str, int] = {}
             for k, i in self.at.items():
-                folded[k.casefold()] = -1 if k.casefold() in folded else i
-            found = [self.at.get(k, folded.get(k.casefold(), -1)) for k in keys]
+                folded[loose(k)] = -1 if loose(k) in folded else i
+            found = [self.at.get(k, folded.get(loose(k), -1)) for k in keys]
         unknown = {repr(k): 0 for k, i in zip(keys, found, strict=True) if i < 0}
         if unknown:
             known = listed(self.at, 5) or "none"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._costs import Costs
-from ._labels import Floats, Ints, Labels
+from ._labels import Floats, Ints, Labels, loose
 from ._services import Bids, service_names
 from .errors import InputError, listed
 from .grid import Domain, Network
@@ -100,7 +100,7 @@ class Case:
         spelling = {PRODUCT: PRODUCT}
         for table in (self._demand, self._offers):
             if table is not None and len(table):
-                table["product"] = [spelling.setdefault(p.casefold(), p) for p in table["product"]]
+                table["product"] = [spelling.setdefault(loose(p), p) for p in table["product"]]
         if self._offers is not None and len(self._offers) and len(self._demand):
             wanted, offered = set(self._demand["product"]), set(self._offers["product"])
             if wanted - offered and offered - wanted:

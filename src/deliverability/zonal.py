@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._labels import Floats, Ints, key
+from ._labels import Floats, Ints, loose
 from .case import Case
 from .clearing import clear
 from .errors import InputError, listed
@@ -19,12 +19,12 @@ from .tables.kinds import Source, one_hour
 
 def _zone_of_nodes(grid: Network | Domain, zones: Source) -> tuple[Ints, pd.Index]:
     given = one_hour(zones, "zones")["zone"]
-    names = {key(name): name for name in given}
+    names = given.groupby(given.map(loose).to_numpy(), sort=False).first()
     zone = np.full(len(grid.nodes), -1)
-    zone[grid._nodes.find(given.index, "zones", unique=True)] = pd.factorize(given.map(key))[0]
+    zone[grid._nodes.find(given.index, "zones", unique=True)] = pd.factorize(given.map(loose))[0]
     if (zone < 0).any():
         raise InputError(f"zones: no zone for node {listed(grid.nodes[zone < 0])}")
-    return zone, pd.Index(list(names.values()), name="node")
+    return zone, pd.Index(names.tolist(), name="node")
 
 
 def zone_borders(network: Network, zones: Source) -> pd.DataFrame:

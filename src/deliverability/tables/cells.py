@@ -24,6 +24,10 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{4}|[\ufffd¨¹¼½¾¸¶¦¥¤¬¯]|[ÂÃ][\x80-\xbf]|\w³\w")
+_UNIT_CELL = re.compile(
+    r"[(\[]?(|-|p\.?u\.?|deg\w*|UTC|MWh?|([€$£]|EUR) ?/ ?(MWh?|h|MW/h))[)\]]?", re.I
+)
 
 # How many required columns a row of cells lacks, by name. The header lacks none.
 Lacks = Callable[[Sequence[Any]], list[str]]
@@ -49,17 +53,29 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     check_file(path)
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
-    if encoding is None and b"\0" in raw[:200]:
+    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
         encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
     try:
-        return raw.decode(encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
+        text = raw.decode(encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
     except (UnicodeDecodeError, LookupError) as error:
         if encoding:
             raise InputError(f"{path.name}: not text in {encoding} ({error})") from None
-    try:
-        text = raw.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(f"{path.name}: neither UTF-8 nor Windows-1252. Pass encoding=.") from None
+        text = _western(path, raw)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path.name}, line {line}: holds a NUL byte, so it is not plain text")
+    return text
+
+
+def _western(path: Path, raw: bytes) -> str:
+    """Windows-1252, the usual code page, unless it gives what no such language would write."""
+    text = raw.decode("cp1252", errors="replace")
+    if odd := _NOT_WESTERN.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{path.name}, line {line}: neither UTF-8 nor Windows-1252 throughout. "
+            "Save it as UTF-8, or pass encoding= (such as 'cp1250') to the reader."
+        )
     words = dict.fromkeys(w for w in re.split(r"[\s,;]+", text) if not w.isascii())
     warnings.warn(
         f"{path.name} is not UTF-8 and was read as Windows-1252, which gives {listed(words, 4)}. "
@@ -136,6 +152,8 @@ def _frame(path: Path, header: list[Any], rows: Iterator[tuple[int, list[Any]]])
     for line, row in rows:
         if row == header or all(cell == "" for cell in row):
             continue
+        if not body and all(_UNIT_CELL.fullmatch(str(cell)) for cell in row):
+            continue  # a row that gives our own units under the header
         if any(cell != "" for cell in row[width:]):
             raise InputError(
                 f"{path.name}, line {line}: more cells than the header has columns. "

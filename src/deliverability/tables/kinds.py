@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._labels import Labels
+from .._labels import Labels, loose
 from ..errors import DataWarning, InputError, listed
 from .cells import read_cells
 from .values import Where, at_clock_change, blank, numbers, times
@@ -136,7 +136,7 @@ def read_table(
         if column not in frame:
             frame[column] = default
     if "direction" in spec.defaults:
-        frame["direction"] = [_DIRECTIONS.get(str(d).strip().lower()) for d in frame["direction"]]
+        frame["direction"] = [_DIRECTIONS.get(loose(d).rstrip(".")) for d in frame["direction"]]
         _refuse(frame["direction"].isna(), where, "direction must be 'up' or 'down'")
         frame["product"] = [str(product).strip() for product in frame["product"]]
         frame = frame.astype({"direction": object, "product": object})

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import date
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def blank(cell: Any) -> bool:
 
 
 def _bare(text: str) -> str:
-    text = _DRESSING.sub("", text.replace("−", "-")).strip()
+    text = _DRESSING.sub("", normalize("NFKC", text).replace("−", "-")).strip()
     if text[:1] == "(" and text[-1:] == ")":  # an accountant's minus
         return "-" + text[1:-1]
     return "-" + text[:-1] if text[-1:] == "-" and len(text) > 1 else text

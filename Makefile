@@ -1,0 +1,44 @@
+# Every target builds the environment that it needs. Only Python 3.11+ and make are assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+NEWEST := .venv-newest/bin
+# The last Python 3.12+ among those on the path and in pyenv.
+NEWER_PYTHON ?= $(lastword $(shell for p in python3.12 python3.13 python3.14 \
+	$$(pyenv root 2>/dev/null)/versions/3.1[2-9]*/bin/python; \
+	do $$p -c 'import sys; print(sys.executable)' 2>/dev/null; done))
+
+.PHONY: study test lab bench lint test-newest
+
+study: $(READY)
+	$(BIN)/python notebooks/run.py
+
+test: $(READY)
+	$(BIN)/python -m pytest --nbval-lax --nbval-current-env tests notebooks
+
+lab: $(READY)
+	$(BIN)/python -m jupyterlab notebooks
+
+bench: $(READY)
+	$(BIN)/python benchmarks/bench.py
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The package and the PuLP notebooks beside PuLP 4, pandas 3 and the newest PyPSA.
+test-newest: $(READY)
+	@if [ -z "$(NEWER_PYTHON)" ]; then echo "No Python 3.12+ was found, so this is skipped."; else \
+	set -ex; \
+	$(BIN)/uv venv --quiet --allow-existing --python "$(NEWER_PYTHON)" .venv-newest; \
+	$(BIN)/uv pip install --quiet --compile-bytecode --upgrade --python $(NEWEST)/python \
+		-e ".[pypsa,data]" "pulp>=4" "pandas>=3" pytest nbval nbclient; \
+	$(NEWEST)/python -m pytest --nbval-lax --nbval-current-env tests notebooks/0[34]_*.ipynb; fi
+
+$(READY): pyproject.toml
+	$(PYTHON) -c 'import sys; assert sys.version_info >= (3, 11), "Python 3.11 or later is needed"'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e ".[study]"
+	touch $@
