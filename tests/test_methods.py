@@ -124,6 +124,7 @@ def expire(monkeypatch, owner, name, after=0):
     ("method", "owner", "name", "after", "optimum"),
     [
         ("exact", proof.Proof, "run", 0, -80280.94),
+        ("exact", exact.Exact, "_relax", 0, -80280.94),
         ("exact", exact.Exact, "_cut", 2, -80280.94),
         ("stochastic", stochastic.Stochastic, "run", 0, -80280.94),
         ("affine", affine.Affine, "flows", 2, -81379.29),
@@ -142,6 +143,25 @@ def test_out_of_time_gives_a_proven_schedule_and_a_bound(
     assert dv.verify(result).deliverable is True
     assert result.energy_prices is result.reserve_prices is result.shadow_prices is None
     assert "no prices" in repr(result)
+
+
+@pytest.mark.parametrize("method", dv.METHODS)
+def test_time_may_run_out_at_any_solve(method, monkeypatch):
+    case = random_case(4, nodes=14, buyers=5)
+    optimum, statuses = dv.clear(case, method).welfare, []
+    monkeypatch.setattr(proof, "ENUMERATE_UP_TO", 0)
+    for after in [*range(30), 60, 120, 10**6]:
+        with monkeypatch.context() as patch:
+            expire(patch, lp.LP, "solve", after)
+            try:
+                result = dv.clear(case, method, time_limit=600)
+            except TimeoutError as error:
+                assert "not even energy alone" in str(error) and not statuses
+                continue
+        statuses.append(result.status)
+        assert result.welfare - 1e-4 <= optimum <= result.welfare_bound + 1e-4
+        assert result.status == "optimal" or dv.verify(result).deliverable
+    assert statuses[-1] == "optimal" and (method == "unconstrained" or "time_limit" in statuses)
 
 
 def test_the_limit_stops_highs_itself():

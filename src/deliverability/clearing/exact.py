@@ -114,7 +114,7 @@ class Exact(Method):
         return True
 
     def critical(self) -> pd.DataFrame:
-        """The patterns of the cuts that cost welfare, the dearest first."""
+        """The patterns of the cuts with a price, the dearest first."""
         duals, demand = self.market.duals, self.bids.demand
         weight = np.array([-duals[row] if row < len(duals) else 0.0 for row in self.cuts])
         order = [i for i in np.argsort(-weight, kind="stable") if weight[i] > 1e-9]

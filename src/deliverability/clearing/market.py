@@ -51,7 +51,7 @@ class Market:
         if fixed is not None:  # forgive the rounding in a schedule that was solved to its limits
             self.ram = self.ram - grid._margin(self._state(fixed)).clip(-PROOF_TOLERANCE, 0)
         self.elements = self.room = self.limits = np.zeros(0, dtype=np.intp)
-        self.ptdf = np.zeros((0, grid._size))
+        self.ptdf, self.duals = np.zeros((0, grid._size)), np.zeros(0)
         self.position = np.full(len(self.ram), -1)  # of each element among the monitored
 
     def _add_cost_segments(self) -> None:

@@ -21,7 +21,7 @@ class Result(Schedule):
     bids, offers: the case's reserve demand and offers, with the MW `accepted` of each row.
     atc: for boxes, the box: the `capacity` for each service `from` a supplier `to` a buyer.
     shares: for affine, the MW from each `supplier`, or along each `link`, per MW called.
-    patterns: for exact, the requirements that are on in each activation that costs welfare.
+    patterns: for exact, the requirements that are on in the activation behind each binding cut.
     energy_prices: by node. reserve_prices: by node and service, for `supplier` and `buyer`.
     elements: each directed element's `capacity` split into `energy`, `reserve` and `unused`,
         with its `shadow_price`, its `cap_price` and the income that it earns.

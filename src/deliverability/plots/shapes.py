@@ -97,7 +97,7 @@ def _name(ax: Any, faces: list[tuple[Any, Any]], centre: Any, numbered: bool) ->
             look |= _along(ax, face, centre)
         ax.text(*face.mean(axis=0), str(number) if numbered else plain(name), **look)
     if numbered:
-        key = "\n".join(f"{i}  {plain(name)}" for i, (name, _) in enumerate(faces, 1))
+        key = "\n".join(f"{i}:  {plain(name)}" for i, (name, _) in enumerate(faces, 1))
         ax.annotate(key, (1.02, 0.98), xycoords="axes fraction", va="top", fontsize=7)
 
 
