@@ -178,7 +178,7 @@ def sampling():
 
 
 def _outages():
-    """The grid has no secure dispatch, so each rating is raised to what its DC OPF needs under N-1."""
+    """No dispatch is secure, so each rating is raised to what the DC OPF needs under N-1."""
     case = standard("case588_sdet", 7)
     base = dv.clear(case.with_reserve_demand(None))
     over = case.grid.with_outages().overloads(base.net_positions)

@@ -3,7 +3,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
-from conftest import example, standard
+from cases import example, standard
 from pytest import approx
 
 import deliverability as dv

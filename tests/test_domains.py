@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
-from conftest import example, outside
+from cases import example, outside
 from pytest import approx
 from reference import random_case
 

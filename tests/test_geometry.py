@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import example, standard
+from cases import example, standard
 from pytest import approx
 from scipy.spatial import ConvexHull
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import example, standard
+from cases import example, standard
 from pytest import approx
 
 import deliverability as dv

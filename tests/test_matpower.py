@@ -8,7 +8,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
 import pytest
-from conftest import DATA, outside
+from cases import DATA, outside
 from pytest import approx
 
 import deliverability as dv

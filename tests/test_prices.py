@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import standard
+from cases import standard
 from pytest import approx
 from reference import random_case
 

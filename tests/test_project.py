@@ -11,7 +11,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from conftest import ROOT
+from cases import ROOT
 
 import deliverability as dv
 
@@ -64,7 +64,7 @@ def test_an_install_outside_the_checkout_clears_an_example(kind, tmp_path):
     python = Path(sysconfig.get_path("scripts", "venv", {"base": tmp_path / "env"})) / "python"
     run(uv, "pip", "install", "--python", tmp_path / "env", target)
     (source / "data").rename(source / "gone")
-    code = "import deliverability as dv, deliverability.plots; print(dv.clear(dv.example()).welfare, dv.__file__)"
+    code = "import deliverability as d; d.plots; print(d.clear(d.example()).welfare, d.__file__)"
     clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     welfare, where = run(python, "-c", code, cwd=tmp_path, env=clean).split(maxsplit=1)
     assert float(welfare) == pytest.approx(60) and str(tmp_path / "env") in where

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import outside
+from cases import outside
 from pytest import approx
 
 import deliverability as dv

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import example, outside, standard
+from cases import example, outside, standard
 from pytest import approx
 
 import deliverability as dv

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import example
+from cases import example
 from pytest import approx
 from reference import random_case
 

@@ -4,7 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from conftest import ROOT, example
+from cases import ROOT, example
 
 import deliverability as dv
 from deliverability.tables import cells

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
-from conftest import example, standard
+from cases import example, standard
 from pytest import approx
 from reference import random_case
 

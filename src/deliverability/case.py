@@ -184,7 +184,7 @@ class Case:
 
     def replace(self, **changes: Any) -> "Case":
         """A new case with some of the constructor's arguments changed."""
-        parts = {
+        parts: dict[str, Any] = {
             name: Checked(pd.DataFrame(part))
             if isinstance(part, pd.DataFrame | pd.Series)
             else part

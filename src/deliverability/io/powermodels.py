@@ -87,7 +87,8 @@ def _costs(units: pd.DataFrame, mw: float) -> Floats:
             rows.append([1, 0, 0, len(terms) // 2, *(terms.reshape(-1, 2) * [mw, 1]).ravel()])
         else:
             rows.append([2, 0, 0, len(terms), *terms / mw ** np.arange(len(terms))[::-1]])
-    return pd.DataFrame(rows).to_numpy(float)
+    width = max(map(len, rows))
+    return np.array([row + [np.nan] * (width - len(row)) for row in rows], dtype=float)
 
 
 def _converter_links(

@@ -51,7 +51,7 @@ def polytope(
     else:
         faces = [(name, face.to_numpy()) for name, face in shape.faces()]
         closed = [(name, face) for name, face in faces if not str(name).startswith(FRAME + " ")]
-        fill = {"facecolor": to_rgba(color, alpha), "linewidth": 0}
+        fill: dict[str, Any] = {"facecolor": to_rgba(color, alpha), "linewidth": 0}
         if size == 2:
             ax.add_patch(Polygon(x, **fill))
             for _, edge in closed:

@@ -13,6 +13,7 @@ from itertools import count
 import numpy as np
 
 from .._labels import Floats, Ints
+from ..grid.base import check_dense
 from .holding import worst_flows
 from .lp import LP, PROOF_TOLERANCE
 from .recourse import Recourse
@@ -36,6 +37,7 @@ class _Policy:
         self.moves = np.delete(np.arange(holding.flows.shape[1]), self.calls)
         lp = self.lp = LP(recourse.lp.deadline)
         blocks, moves = calls + 1, len(self.moves)
+        check_dense(20 * blocks, moves, "The proof's LP", "Use fewer demand nodes, or affine.")
         self.rise = lp.add_columns(blocks * moves, 0, 0, np.inf).reshape(blocks, moves)
         self.fall = lp.add_columns(blocks * moves, 0, 0, np.inf).reshape(blocks, moves)
         self.on, self.free = lp.add_columns(2 * calls, 0, 0, 0).reshape(2, calls)

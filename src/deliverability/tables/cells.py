@@ -148,7 +148,7 @@ def read_cells(
 
 def _frame(path: Path, header: list[Any], rows: Iterator[tuple[int, list[Any]]]) -> pd.DataFrame:
     named = [i for i, name in enumerate(header) if name != ""]
-    width, body = named[-1] + 1, {}
+    width, body = named[-1] + 1, dict[int, list[Any]]()
     for line, row in rows:
         if row == header or all(cell == "" for cell in row):
             continue
