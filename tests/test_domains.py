@@ -86,6 +86,20 @@ def test_frames(export):
         dv.read_domain(frame.assign(hour=range(8)))
 
 
+def test_columns_and_indexes_that_could_mislead():
+    table = pd.DataFrame(
+        {"line": ["101-102-10", "1-2-10"], "ram": 5, "CO": 0.3, "ID": 0.1, "U": -0.2}
+    )
+    domain = dv.read_domain(table.set_index("line"))
+    assert (list(domain.nodes), list(domain.ram.index)) == (["CO", "ID", "U"], list(table["line"]))
+    table = pd.DataFrame({"name": list("ab"), "ram": [1, 2], "ptdf_A": 0.1, "max_z2z_ptdf": 0.1})
+    assert list(dv.read_domain(table.set_index("name", drop=False)).nodes) == ["A"]
+    with pytest.raises(dv.InputError, match="hour"):
+        dv.read_domain(table.assign(hour=[1, 2]).set_index("hour"))
+    timed = table.assign(time=["2024-01-01 10:00", "2024-01-01 11:00"])
+    assert dv.read_domain(timed, "2024-01-01 10:00", timezone="Europe/Brussels").ram.tolist() == [1]
+
+
 def test_other_virtual_hubs(export):
     frame = pd.read_csv(export, sep=";", decimal=",")[:8]
     frame = frame.rename(columns={"Ptdf_ALBE": "Ptdf_P", "Ptdf_ALDE": "Ptdf_Q"})

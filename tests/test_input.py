@@ -99,6 +99,16 @@ def test_numbers_and_text_name_the_same_node():
     assert a.welfare == b.welfare and list(b.accepted.index) == [12]
 
 
+def test_row_numbers_never_beat_a_column_of_names():
+    load = pd.DataFrame({"bus": [9, 4, 5], "load": [0, 10, 20]}).query("load > 0")
+    assert example("case14_ieee").replace(load=load).load.to_dict() == {4: 10, 5: 20}
+    units = UNITS.rename_axis("Name").reset_index().sort_values("p_max")
+    assert list(CASE.replace(generators=units).generators.index) == ["gas A", "hydro C"]
+    extra = UNITS.assign(unit="MW", date=["1990-01-01", "2010-01-01"])
+    case = CASE.replace(generators=extra, reserve_demand=DEMAND.assign(snapshot=0))
+    assert case.generators.index.equals(UNITS.index)
+
+
 def test_loose_spellings_find_their_node():
     assert CASE.replace(load={" a ": 1}).load.index.tolist() == ["A"]
     assert example("case14_ieee").replace(load={"12.0": 1}).load.index.tolist() == [12]

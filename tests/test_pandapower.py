@@ -159,6 +159,15 @@ def test_quadratic_and_piecewise_costs_agree_with_rundcopp():
     assert -dv.clear(case).welfare == approx(net.res_cost, abs=1e-3)
 
 
+def test_a_loads_quadratic_cost_has_pandapowers_sign():
+    net = meshed()
+    flexible = pp.create_load(net, 10, 0, min_p_mw=0, max_p_mw=15, controllable=True)
+    pp.create_poly_cost(net, flexible, "load", -30, cp0_eur=7, cp2_eur_per_mw2=-0.5)
+    case = dv.from_pandapower(net)
+    pp.rundcopp(net)
+    assert -dv.clear(case).welfare == approx(net.res_cost, abs=case.cost_error + 1e-4)
+
+
 def test_rules_are_reported_and_the_rest_refused():
     net = meshed()
     islands(net)

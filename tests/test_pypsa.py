@@ -98,6 +98,25 @@ def test_cost_and_prices_agree_with_optimize(tmp_path):
     assert results["day"].energy_prices.round(6).nunique() > 3
 
 
+def test_series_are_read_by_label_and_a_solved_zero_counts():
+    n = meshed()
+    n.loads_t.p_set = n.loads_t.p_set[::-1]
+    assert dv.from_pypsa(n, "day").load["b"] == 260
+    n = meshed()
+    n.links.loc["cable", ["p_nom_extendable", "capital_cost"]] = True, 1e4
+    assert n.optimize(log_to_console=False) == ("ok", "optimal")
+    assert dv.from_pypsa(n, "day").grid.links["p_max"]["cable"] == 0
+
+
+def test_piecewise_data_is_refused_by_name():
+    n = meshed()
+    if not hasattr(n.components["generators"], "piecewise"):
+        pytest.skip("this PyPSA has no piecewise data")
+    n.add("Generator", "bent", bus="b", p_nom=100, marginal_cost={0.0: 0.0, 0.5: 60.0, 1.0: 80.0})
+    with pytest.raises(dv.InputError, match="piecewise marginal_cost.*bent"):
+        dv.from_pypsa(n, "day")
+
+
 def test_zero_s_nom_is_no_capacity():
     n = meshed()
     n.lines.loc["typed", "s_nom"] = 0

@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -71,6 +72,20 @@ def test_an_energy_market_and_a_study(tmp_path):
     hours = pd.date_range("2024-10-27 01:00", periods=3, freq="h", tz="Europe/Brussels")
     study = dv.clear_many(dict(zip(hours, [awkward(), None, awkward()], strict=True)))
     assert again(study, tmp_path / "a") == study
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [(0.5, "007"), (1, "b")],
+        [date(2030, 1, 2)],
+        pd.period_range("2030", periods=2, freq="h"),
+        ["date:x", "tuple"],
+    ],
+)
+def test_steps_of_any_kind(steps, tmp_path):
+    study = dv.clear_many(lambda _: example("triangle"), steps)
+    assert again(study, tmp_path / "a") == study and list(study.summary.index) == list(steps)
 
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):

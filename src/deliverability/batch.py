@@ -98,8 +98,8 @@ def clear_many(
     if callable(cases):
         build = cases
     else:
-        known = cases if isinstance(cases, Mapping) else dict(enumerate(cases))
-        build, steps = known.__getitem__, known if steps is None else steps
+        known: Any = cases if hasattr(cases, "keys") else dict(enumerate(cases))
+        build, steps = known.__getitem__, known.keys() if steps is None else steps
     if steps is None:
         raise InputError("clear_many: a function needs the steps to call it with")
     index = pd.Index(list(steps), name="step", tupleize_cols=False)

@@ -54,7 +54,7 @@ class Case:
             raise InputError(f"reserve_cap is a share from 0 to 1, not {reserve_cap}")
         if not 1 <= quadratic_pieces <= 10_000 or quadratic_pieces % 1:
             raise InputError(f"quadratic_pieces must be 1 to 10,000, not {quadratic_pieces}")
-        self._grid, self._notes = grid, tuple(notes)
+        self._grid, self._notes = grid, (notes,) if isinstance(notes, str) else tuple(notes)
         self._cap = None if reserve_cap is None else float(reserve_cap)
         self._pieces = int(quadratic_pieces)
 

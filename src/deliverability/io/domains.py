@@ -25,6 +25,7 @@ _PUBLISHED = "id iva cva amr fmax frm fref fcore fall fuaf imax u ltamargin minr
 _CORE = "AT BE CH CZ DE FR HR HU NL PL RO SI SK ALBE ALDE"
 _FLAGS = dict.fromkeys(["true", "1", "1.0", "yes", "wahr", "vrai", "waar"], True)
 _FLAGS |= dict.fromkeys(["false", "0", "0.0", "no", "falsch", "faux", "onwaar"], False)
+_DATE = re.compile(r"(19|20)\d\d-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.](19|20)\d\d\b")
 _ALEGRO_MW = 1000.0  # its rating, for hours that publish no limit on its hubs
 
 # A link's name, and the hub and the zone at its sending end and at its receiving end.
@@ -77,11 +78,7 @@ def read_domains(
         )
         title, word = Path(source).name, "line"
     else:
-        frame, delimiter, title, word = pd.DataFrame(source), ",", "domain", "row"
-        if frame.index.dtype.kind != "i":
-            dated = isinstance(frame.index, pd.DatetimeIndex)
-            names = frame.index.name or ("time" if dated else "element")
-            frame = frame.reset_index(names=names if frame.index.nlevels == 1 else None)
+        frame, delimiter, title, word = _without_index(pd.DataFrame(source)), ",", "domain", "row"
     table = _Table(frame, title, word)
     if not len(frame) or table.column(_RAM) is None:
         raise InputError(f"{title}: a domain needs rows, and a column ram")
@@ -97,7 +94,26 @@ def read_domains(
         kept = (kept | ~kept.groupby(step.to_numpy(), dropna=False).transform("any")).to_numpy()
         report.note(frame.index[~kept], f"Rows not flagged as presolved are left out, at {word}")
         table, step = _Table(frame[kept], title, word), step[kept]
-    return Domains(table, step, table.values(hubs, decimal, delimiter, report), links or {}, report)
+    return Domains(
+        table,
+        step,
+        table.values(hubs, decimal, delimiter, report),
+        links or {},
+        report,
+        (dayfirst, timezone),
+    )
+
+
+def _without_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with any names or times in its index as columns."""
+    index = frame.index
+    if all(name is not None and name in frame for name in index.names):
+        return frame.reset_index(drop=True)
+    if index.nlevels > 1 or match([index.name], ["time"]) or plain(index.name) in HOUR_COLUMNS:
+        return frame.reset_index()
+    if index.dtype.kind == "i" or "element" in frame:
+        return frame
+    return frame.reset_index(names="time" if index.dtype.kind == "M" else "element")
 
 
 class _Table:
@@ -109,7 +125,7 @@ class _Table:
         self.time = match(list(frame.columns), ["time"]).get("time")
         if self.time is None:  # under any other header, hours would merge without a word
             first = [str(cell) for cell in frame.iloc[0]] if len(frame) else []
-            dated = (i for i, text in enumerate(first) if re.match(r"\d+[-/.]\d+[-/.]\d\d", text))
+            dated = (i for i, text in enumerate(first) if _DATE.match(text))
             self.time = next(dated, None)
 
     def where(self, i: int) -> str:
@@ -171,8 +187,10 @@ class _Table:
         header = [str(name).strip() for name in self.frame.columns]
         ram = next(self.plain.index(s) for s in _RAM if s in self.plain)
         check_unit(header[ram], self.title)
-        bare = [re.sub(r"(?i)^ptdf[\W_]*|[\W_]+ptdf$", "", name) for name in header]
-        chosen = [i for i, name in enumerate(bare) if name and name != header[i]]
+        for affix in (r"(?i)^ptdf[\W_]*", r"(?i)[\W_]+ptdf$"):
+            bare = [re.sub(affix, "", name) for name in header]
+            if chosen := [i for i, name in enumerate(bare) if name and name != header[i]]:
+                break
         guessed = hubs is None and not chosen
         if hubs is not None:
             at = {name.casefold(): i for names in (bare, header) for i, name in enumerate(names)}
@@ -182,11 +200,17 @@ class _Table:
         elif guessed:
             known = {*_NAME, *_OUTAGE, *_RAM, *_PUBLISHED.split(), *HOUR_COLUMNS}
             known |= {"presolved", "direction", "date", "unnamed0"}
+            # A zone may be called like a field (CO, ID, U); its fractions give it away.
+            known -= {
+                n for n, (_, c) in zip(self.plain, self.frame.items(), strict=True) if _fractions(c)
+            } - {"ram", "minramfactor"}
             other = [i for i, name in enumerate(self.plain) if name not in known and i != self.time]
             chosen = [i for i in other if _numeric(self.frame.iloc[:, i])]
             report.note(
                 [header[i] for i in other if i not in chosen], "Columns of text are not hubs"
             )
+        for i in chosen:
+            self.plain[i] = "hub"  # and so no name of an element
         if not chosen:
             raise InputError(f"{self.title}: found no PTDF columns among {listed(header)}")
         names = [bare[i].upper() if bare[i].upper() in _CORE.split() else bare[i] for i in chosen]
@@ -201,6 +225,11 @@ class _Table:
         return values
 
 
+def _fractions(column: pd.Series) -> bool:
+    values = pd.to_numeric(column.iloc[:200].astype(str).str.replace(",", "."), errors="coerce")
+    return bool((abs(values) <= 1).all() and (values % 1).any())
+
+
 def _numeric(column: pd.Series) -> bool:
     """Whether most cells are numbers. One typo in a hub's column must not hide the hub."""
     cells = [str(cell) for cell in column.iloc[:200] if not blank(cell)]
@@ -211,12 +240,18 @@ class Domains(Mapping[Any, Domain]):
     """The time steps of a file. Each `Domain` is built when it is asked for."""
 
     def __init__(
-        self, table: _Table, step: pd.Series, values: pd.DataFrame, links: Links, report: Report
+        self,
+        table: _Table,
+        step: pd.Series,
+        values: pd.DataFrame,
+        links: Links,
+        report: Report,
+        reading: tuple[bool | None, str | None],
     ) -> None:
         self.title, self._word, self._lines = table.title, table.word, table.frame.index
         self._names = np.array(table.names(), dtype=object)
         self._hubs, self._values = values.columns[1:], values.to_numpy()
-        self._links, self._notes = links, report.notes
+        self._links, self._notes, self._reading = links, report.notes, reading
         self._rows: dict[Any, Any] = {None: np.arange(len(step))}
         if step.notna().all():
             codes, steps = pd.factorize(step, sort=True)
@@ -235,7 +270,7 @@ class Domains(Mapping[Any, Domain]):
     def __getitem__(self, time: Any) -> Domain:
         step = time
         if time is not None:
-            step = times(pd.Series([time]), lambda _: "time").iloc[0]
+            step = times(pd.Series([time]), lambda _: "time", *self._reading).iloc[0]
             step = step.tz_localize("UTC") if step.tz is None else step
         if step not in self._rows:
             raise KeyError(f"{self.title}: no time step {time}; it has {listed(self, 100)}")

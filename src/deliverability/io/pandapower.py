@@ -255,9 +255,10 @@ def _costs(net: Any, units: pd.Index, report: Report) -> Curves:
             cost = start[0] * slope[0] + np.r_[0, np.cumsum((end - start) * slope)]
             curves.points(i, name, sign * np.r_[start[0], end][::sign], cost[::sign])
         else:
-            curves.polynomial(
-                i, name, [row.cp2_eur_per_mw2, sign * row.cp1_eur_per_mw, row.cp0_eur]
-            )
+            # For a load, pandapower's OPF turns the sign of all three terms.
+            terms = np.array([row.cp2_eur_per_mw2, row.cp1_eur_per_mw, row.cp0_eur])
+            refuse([name] * bool(sign * terms[0] < 0), "cp2 must be >= 0, or <= 0 for a load")
+            curves.polynomial(i, name, sign * terms)
     report.rule(units.difference(priced), "Generators without a cost are taken as free")
     costly = [f"{row.et} {int(row.element)}" for row in net.poly_cost.itertuples()]
     fixed = [name for name in costly if name not in units and not name.startswith("dcline")]

@@ -15,25 +15,31 @@ from .report import Report, refuse
 class _Snapshot:
     """The active components of one kind, with time series read at one snapshot."""
 
-    def __init__(self, network: Any, kind: str, row: int, report: Report) -> None:
-        self.kind, self.row, self.report = kind, row, report
+    def __init__(self, network: Any, kind: str, when: Any, report: Report) -> None:
+        self.kind, self.when, self.report = kind, when, report
+        self.solved = network.is_solved or bool((network.generators["p_nom_opt"] > 0).any())
         table, self.series = getattr(network, kind), getattr(network, f"{kind}_t")
         if "active" in table and not table["active"].all():
             report.note(table.index[~table["active"]], f"Inactive {kind} are left out")
             table = table[table["active"]]
         self.table, self.index = table, table.index
+        for name, curves in getattr(network.components[kind], "piecewise", {}).items():
+            if name != "capital_cost":
+                curved = self.index.intersection(curves.columns.get_level_values(0))
+                refuse(curved, f"cannot model the piecewise {name} of these {kind}")
 
     def __getitem__(self, name: str) -> pd.Series:
         values, varying = self.table[name], self.series.get(name)
         if varying is None or varying.empty:
             return values
-        now = varying.iloc[self.row].reindex(self.index)
+        if self.when not in varying.index or varying.index.has_duplicates:
+            raise InputError(f"{self.kind}_t.{name}: not exactly one row for {self.when}")
+        now = varying.loc[self.when].reindex(self.index)
         return now.where(self.index.isin(varying.columns), values)
 
     def capacity(self, name: str) -> pd.Series:
         """The nominal capacity; the optimised one where it was extendable and has been solved."""
-        free, best = self[f"{name}_extendable"], self[f"{name}_opt"]
-        used = f"{name}_opt" if (best > 0).any() else name
+        free, used = self[f"{name}_extendable"], f"{name}_opt" if self.solved else name
         self.report.rule(self.index[free], f"Extendable {self.kind} are fixed at {used}")
         return self[name].where(~free, self[used])
 
@@ -64,17 +70,22 @@ def from_pypsa(network: Any, snapshot: Any = None) -> Case:
         raise InputError("cannot model investment periods or scenarios; select one in PyPSA first")
     refuse(getattr(network, "processes", pd.DataFrame()).index, "cannot model processes")
     report = Report()
-    row = _position(network.snapshots, snapshot, report)
+    when = network.snapshots[_position(network.snapshots, snapshot, report)]
 
     def at(kind: str) -> _Snapshot:
-        return _Snapshot(network, kind, row, report)
+        return _Snapshot(network, kind, when, report)
 
     buses, loads, shunts = network.buses, at("loads"), at("shunt_impedances")
     fixed = [(loads, -loads["sign"] * loads["p_set"])]
     fixed += [(shunts, -shunts["sign"] * shunts["g"] * shunts["bus"].map(buses["v_nom"]) ** 2)]
     for storage in (at("storage_units"), at("stores")):
-        report.rule(storage.index, f"These {storage.kind} are held at p_set, or idle without one")
-        fixed += [(storage, -storage["sign"] * storage["p_set"].fillna(0.0))]
+        report.rule(storage.index, f"These {storage.kind} are held at their set point, or idle")
+        point = storage["p_set"]
+        if "p_dispatch_set" in storage.table:
+            point = point.fillna(
+                storage["p_dispatch_set"].fillna(0) - storage["p_store_set"].fillna(0)
+            )
+        fixed += [(storage, -storage["sign"] * point.fillna(0.0))]
     load = pd.Series(0.0, buses.index)
     for part, power in (pair for pair in fixed if len(pair[1])):
         refuse(part.index[power.isna()], f"{part.kind}: NaN power at")

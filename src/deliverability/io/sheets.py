@@ -2,7 +2,9 @@
 
 import csv
 import io
+import json
 import re
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,8 @@ _WORD = re.compile(r"[^\W\d_][^\n\r\t]*(?<!\s)")
 _MONTH = "jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
 # What a spreadsheet, pandas or `decode` would take for something other than text.
 _RISKY = re.compile(
-    rf"true|false|wahr|falsch|n/?a|nan|null|none|inf(inity)?|({_MONTH})[a-z]*[\W\d]*\d", re.I
+    rf"(tuple|period|date)(:.*)|true|false|wahr|falsch|n/?a|nan|null|none|inf(inity)?|({_MONTH})[a-z]*[\W\d]*\d",
+    re.I,
 )
 
 
@@ -32,8 +35,14 @@ def encode(cell: Any) -> str:
         return str(cell)
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else repr(float(cell))
-    if isinstance(cell, pd.Timestamp):
+    if isinstance(cell, datetime):
         return cell.isoformat()
+    if isinstance(cell, tuple):
+        return "tuple:" + json.dumps([encode(part) for part in cell], ensure_ascii=False)
+    if isinstance(cell, pd.Period):
+        return f"period:{cell.freqstr}:{cell.start_time.isoformat()}"
+    if isinstance(cell, date):
+        return f"date:{cell.isoformat()}"
     raise InputError(f"cannot save {cell!r}: cells must be text, numbers or times")
 
 
@@ -43,6 +52,13 @@ def decode(text: str, comma: bool = False) -> Any:
         return text[1:] if text else None
     if text in ("TRUE", "FALSE"):
         return text == "TRUE"
+    kind, _, rest = text.partition(":")
+    if kind == "tuple" and rest:
+        return tuple(map(decode, json.loads(rest)))
+    if kind == "period" and rest:
+        return pd.Period(*rest.split(":", 1)[::-1])
+    if kind == "date" and rest:
+        return date.fromisoformat(rest)
     if re.match(r"\d{4}-\d\d-\d\dT\d\d:", text):
         return pd.Timestamp(text)
     try:
@@ -102,7 +118,12 @@ def read_sheet(path: Path, layout: dict[str, Any]) -> pd.DataFrame | pd.Series:
     cells = [[decode(row[j], delimiter == ";") for row in body] for j in range(len(header))]
     depth = len(layout["index"])
     levels = [
-        pd.Index(_typed(column, dtype), name=name, dtype=object if dtype == "object" else None)
+        pd.Index(
+            _typed(column, dtype),
+            name=name,
+            tupleize_cols=False,
+            dtype=object if dtype == "object" else None,
+        )
         for column, (name, dtype) in zip(cells, layout["index"], strict=False)
     ]
     columns = {

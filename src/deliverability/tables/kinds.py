@@ -63,6 +63,7 @@ HOUR_COLUMNS = ("hour", "period", "interval")  # that count time steps
 _NOT_NEGATIVE = {"quantity", "rating", "cost_quadratic", "weight", "capacity"}
 _INFINITE = {"p_max": np.inf, "p_min": -np.inf, "rating": np.inf, "capacity": np.inf}
 _DIRECTIONS = {"up": "up", "upward": "up", "down": "down", "downward": "down"}
+_COUNTER = r"\d{1,4}"  # a time step's number, which is no date
 _UNIT = re.compile(r"[(\[](.*)[)\]]\s*$")
 
 
@@ -114,9 +115,8 @@ def read_table(
         title, row_word = Path(source).name, "line"
     else:
         frame = _as_frame(source, kind, required)
-    own_index = row_word == "row" and not isinstance(frame.index, pd.RangeIndex)
-    if own_index and spec.index:  # a named index wins over a look-alike column
-        known = known if spec.index in frame else known[1:]
+    if spec.index and spec.index not in frame and _index_names_rows(frame.index, spec.index):
+        known = known[1:]  # so that no look-alike column is taken for the names
     frame = _rename(frame, [*known, "time"], required, title)
     rows = frame.index
 
@@ -142,7 +142,7 @@ def read_table(
         frame = frame.astype({"direction": object, "product": object})
     if "p_min" in known:
         _refuse(frame["p_min"] > frame["p_max"], where, "p_min > p_max")
-    if "time" in frame:
+    if "time" in frame and not frame["time"].astype(str).str.fullmatch(_COUNTER).all():
         frame["time"] = times(frame["time"], where, dayfirst, timezone)
         if twice := [t for t in frame["time"].drop_duplicates() if at_clock_change(t)]:
             message = f"{title}: {twice[0]} occurs twice where clocks change. Add UTC offsets."
@@ -170,6 +170,9 @@ def one_hour(source: Source | Checked, kind: str) -> pd.DataFrame:
     if isinstance(source, Checked):
         return source.table.copy()
     frame = read_table(source, kind)
+    named = frame.index.name == "name" and not isinstance(frame.index, pd.RangeIndex)
+    if named and frame.index.is_unique:
+        return frame  # each thing once, so a date in it is no time step
     for column in frame:
         if plain(column) in ("time", *HOUR_COLUMNS) and (count := frame[column].nunique()) > 1:
             raise InputError(
@@ -191,6 +194,12 @@ def _empty(kind: str) -> pd.DataFrame:
     types |= {c: float if default == 0 else object for c, default in spec.defaults.items()}
     index = pd.Index([], name=spec.index, dtype=object) if spec.index else pd.RangeIndex(0)
     return pd.DataFrame({c: np.array([], dtype=t) for c, t in types.items()}, index)
+
+
+def _index_names_rows(index: pd.Index, column: str) -> bool:
+    """Whether a DataFrame's index holds the names. Row numbers that a filter left over do not."""
+    called_so = index.name is not None and bool(match([index.name], [column]))
+    return called_so or (column == "name" and index.dtype.kind not in "iu")
 
 
 def _as_frame(source: Any, kind: str, required: list[str]) -> pd.DataFrame:

@@ -70,6 +70,8 @@ class RealTime:
     def fractions(self, given: Any) -> Floats:
         """By demand slot, from a number, or a mapping by node or by (node, service)."""
         table = np.zeros(self.schedule.accepted.shape)
+        if isinstance(given, pd.DataFrame):  # nodes by services, as `accepted` is
+            given = {(n, s): value for s in given for n, value in given[s].items()}
         if np.ndim(given) == 0 and not isinstance(given, dict):
             table += given
         else:
