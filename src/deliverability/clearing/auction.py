@@ -144,8 +144,8 @@ class Auction:
             if isinstance(method, Exact):
                 best = replace(best, tables=best.tables | {"patterns": method.critical()})
             notes.append(
-                f"Time ran out. This schedule, from {best.origin}, is proven deliverable but not "
-                "optimal, so no prices support it."
+                f"Time ran out. This schedule, from {best.origin}, is proven deliverable. It "
+                "is not proven optimal, so it comes with no prices."
             )
         if self.fixed is not None:
             notes.append("Energy was fixed beforehand, so this clearing gives no energy prices.")
@@ -167,8 +167,8 @@ class Auction:
             case=self.case,
             method=self.name,
             status=status,
-            welfare=float(best.welfare),
-            welfare_bound=float(bound),
+            welfare=float(best.welfare) + 0.0,
+            welfare_bound=float(bound) + 0.0,
             stats=stats | method.counts,
             notes=tuple(notes),
             **tables,
