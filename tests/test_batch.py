@@ -44,6 +44,7 @@ def test_threads_and_processes():
 
 def test_dask_with_a_worker_lost_midway():
     distributed = pytest.importorskip("distributed")
+    psutil = pytest.importorskip("psutil")
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -51,25 +52,28 @@ def test_dask_with_a_worker_lost_midway():
         "dashboard_address": None,
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        before, busy = set(client.nthreads()), []
+        before, gate = set(client.nthreads()), distributed.Event()
 
         def build(level):
-            if level == 1.0:  # the earlier hours are queued behind the sleepers
-                while not any(busy):
-                    busy[:] = [len(tasks) > 1 for tasks in client.processing().values()]
-                import psutil
-
-                victim = max(client.processing().items(), key=lambda item: len(item[1]))[0]
-                nanny = next(w for w in cluster.workers.values() if w.worker_address == victim)
-                psutil.Process(nanny.pid).kill()
+            if level == LEVELS[-1]:  # the earlier hours wait behind the gate
+                for _ in range(600):
+                    victim, tasks = max(client.processing().items(), key=lambda item: len(item[1]))
+                    if len(tasks) > 1:
+                        nanny = next(
+                            w for w in cluster.workers.values() if w.worker_address == victim
+                        )
+                        psutil.Process(nanny.pid).kill()
+                        break
+                    time.sleep(0.1)
+                gate.set()
             return hour(level)
 
-        sleepers = [
-            client.submit(time.sleep, 3, workers=[w], allow_other_workers=True, pure=False)
+        held = [
+            client.submit(gate.wait, 120, workers=[w], allow_other_workers=True, pure=False)
             for w in before
         ]
         study = dv.clear_many(build, LEVELS, executor=client)
-        client.gather(sleepers)
+        client.gather(held)
         assert before - set(client.nthreads())
     assert_whole(study)
 
