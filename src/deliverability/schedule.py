@@ -82,6 +82,10 @@ class Schedule:
         grid = self.case.grid
         return grid._flow_table(grid._transfer(self._state()) + grid._offset)
 
+    def _margin(self) -> Floats:
+        """What energy, and any cap, leave to reserve of each element."""
+        return np.minimum(self.case.grid._margin(self._state()), self.case._reserve_limit())
+
     def _holding(self) -> Holding:
         case, sign = self.case, signs(list(self.reserve))
 
@@ -92,8 +96,7 @@ class Schedule:
             return slots, np.bincount(slot, values[row, service]).astype(float)
 
         called = side(self.accepted, case.grid._nodes.find(self.accepted.index, "accepted"))
-        margin = np.minimum(case.grid._margin(self._state()), case._reserve_limit())
-        return Holding(case.grid, *side(self.reserve, case._unit_node), *called, margin)
+        return Holding(case.grid, *side(self.reserve, case._unit_node), *called, self._margin())
 
     def __repr__(self) -> str:
         energy, reserve = self.dispatch.sum(), self.accepted.to_numpy().sum()

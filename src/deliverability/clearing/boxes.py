@@ -60,12 +60,10 @@ class Boxes(Generated):
 
     def _states(self, arcs: Ints) -> sparse.csc_array:
         """The state's change per MW on each arc."""
-        grid, node, sign = self.grid, self.slots.node, self.slots.sign[arcs[_TAIL]]
-        link = np.where(arcs[_WAY] != 0, len(grid.nodes) + arcs[_LINK], 0)
-        rows = np.r_[node[arcs[_TAIL]], node[arcs[_HEAD]], link]
-        columns = np.tile(np.arange(len(sign)), 3)
-        values = np.r_[sign, -sign, sign * arcs[_WAY]]
-        return sparse.csc_array((values, (rows, columns)), shape=(grid._size, len(sign)))
+        tail, head = self.slots.node[arcs[[_TAIL, _HEAD]]]
+        trades = self.grid._trades(tail, head, arcs[_LINK], arcs[_WAY])
+        trades.data *= np.repeat(self.slots.sign[arcs[_TAIL]], np.diff(trades.indptr))
+        return trades
 
     def _add(self, arcs: Ints) -> None:
         if not arcs.size:

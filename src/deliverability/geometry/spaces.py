@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from .._labels import Floats, Labels
+from .._labels import Labels
 from ..errors import InputError, listed
 from ..grid.base import Grid, check_dense
 from ..schedule import Schedule
@@ -17,29 +16,24 @@ from .boxes import largest_box, origin_margins
 from .polytope import Polytope
 
 
-def _margins(source: Grid | Schedule) -> tuple[Grid, Floats]:
-    if isinstance(source, Schedule):
-        grid = source.case.grid
-        return grid, np.minimum(grid._margin(source._state()), source.case._reserve_limit())
-    if not isinstance(source, Grid):
+def _grid(source: Grid | Schedule) -> Grid:
+    if not isinstance(source, Grid | Schedule):
         raise InputError(f"expected a grid, a result or a Schedule, not {type(source).__name__}")
-    return source, source._ram
+    return source if isinstance(source, Grid) else source.case.grid
 
 
 def _polytope(source: Grid | Schedule, moves: dict[Any, tuple[int, int, int, int]]) -> Polytope:
     """Each axis moves 1 MW from a node to a node, and by +1, -1 or 0 along a link."""
-    grid, margin = _margins(source)
+    grid = _grid(source)
+    margin = source._margin() if isinstance(source, Schedule) else grid._ram
     if not moves:
         raise InputError("a polytope needs at least one axis")
-    tail, head, link, way = np.array(list(moves.values())).T
-    rows = np.r_[tail, head, np.where(way != 0, len(grid.nodes) + link, 0)]
-    values, count = np.r_[np.ones(len(way)), -np.ones(len(way)), way], len(way)
-    states = sparse.csc_array((values, (rows, np.tile(np.arange(count), 3))), (grid._size, count))
+    states = grid._trades(*np.array(list(moves.values())).T)
     if (apart := abs(grid._balance @ states).sum(axis=0) > 0).any():
         names = [name for name, bad in zip(moves, apart, strict=True) if bad]
         raise InputError(f"{listed(names)} would leave a synchronous area, which only a link can")
     limited = np.flatnonzero(np.isfinite(margin))
-    check_dense(len(limited), count, "The polytope", "Choose fewer axes.")
+    check_dense(len(limited), len(moves), "The polytope", "Choose fewer axes.")
     matrix, names = (
         grid._select[limited] @ carrier_flows(grid, states),
         grid._names(limited.tolist()),
@@ -55,7 +49,7 @@ def net_positions(
     Of a schedule, it is what energy leaves to reserve. Nodes that are not listed stay put.
     By default the axes are all other nodes of that area, and the links within it.
     """
-    grid = _margins(source)[0]
+    grid = _grid(source)
     hub = int(grid._nodes.find([against], "against")[0])
     inside = grid._area == grid._area[hub]
     at = np.flatnonzero(inside) if nodes is None else grid._nodes.find(nodes, "nodes", unique=True)
@@ -71,7 +65,7 @@ def trades(source: Grid | Schedule, pairs: Sequence[Sequence[Any]]) -> Polytope:
 
     Of a schedule, it is what energy leaves to reserve. Axes are named like "A→B".
     """
-    grid, moves = _margins(source)[0], {}
+    grid, moves = _grid(source), {}
     links = Labels(grid._links.index, "link", "links")
     for start, end, *via in pairs:
         tail, head = grid._nodes.find([start, end], "trades").tolist()
@@ -96,7 +90,7 @@ def extract_atc(source: Grid | Schedule, borders: Any, rule: str = "iterative") 
     """
     if rule not in ("iterative", "volume", "sum"):
         raise InputError(f"rule must be 'iterative', 'volume' or 'sum', not {rule!r}")
-    grid, table = _margins(source)[0], one_hour(borders, "borders")
+    grid, table = _grid(source), one_hour(borders, "borders")
     tail, head = grid._ends(table, "borders")
     ac = table[grid._area[tail] == grid._area[head]]
     arcs = [(a, b, None) for a, b in zip(ac["from"], ac["to"], strict=True)]

@@ -139,6 +139,13 @@ class Grid(ABC):
         names = [self._ac_name(k) if k < first else link(k - first) for k in elements]
         return pd.Index(names, name="element", dtype=object, tupleize_cols=False)
 
+    def _trades(self, tail: Ints, head: Ints, link: Ints, way: Ints) -> Any:
+        """The state's change per MW from each tail to its head, and `way` (+1, -1, 0) on a link."""
+        count = len(way)
+        rows = np.r_[tail, head, np.where(way != 0, len(self.nodes) + link, 0)]
+        values = np.r_[np.ones(count), -np.ones(count), way]
+        return sparse.csc_array((values, (rows, np.tile(np.arange(count), 3))), (self._size, count))
+
     def _margin(self, state: Floats) -> Floats:
         return self._ram - self._select @ self._transfer(state)
 

@@ -23,7 +23,10 @@ def links_of(problem: RealTime, table: pd.DataFrame) -> tuple[Ints, Ints]:
 
 
 def trade_states(problem: RealTime, atc: pd.DataFrame) -> sparse.csc_array:
-    """The state's change per MW of each trade, before the sign of its service."""
+    """The state's change per MW of each trade, before the sign of its service.
+
+    Built apart from the clearing's own, so that one mistake cannot pass both.
+    """
     grid, count = problem.grid, len(atc)
     tail, head = (grid._nodes.find(atc[end], "atc") for end in ("from", "to"))
     rows, link = links_of(problem, atc)
