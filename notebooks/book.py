@@ -1,11 +1,14 @@
-"""What the notebooks share: the style, where figures go, and two small helpers."""
+"""What the notebooks share: the style, where figures go, and a few small helpers."""
 
+import html
 import os
+import zlib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
-from IPython.display import Markdown
+from IPython import get_ipython
+from IPython.display import Markdown, display
 
 from deliverability import plots
 
@@ -17,18 +20,43 @@ plt.style.use(plots.STYLE)
 pd.set_option("display.float_format", lambda x: f"{round(x, 2) + 0.0:,.2f}")
 
 
-def keep(item, name, **options):
+def keep(item, name, caption=None, **options):
     """Write a table as CSV and LaTeX, or the figure of some axes as PDF and PNG.
 
-    A table's options, such as `caption` and `label`, go to `plots.save_table`.
+    The caption is plain text. It is shown with the item, and `run.py` takes it from the saved
+    notebook into figures/README.md. A table's other options go to `plots.save_table`.
     """
-    if isinstance(item, pd.DataFrame | pd.Series):
-        if not QUICK:
-            plots.save_table(item, FIGURES / name, **options)
-        return item
+    if not isinstance(caption, str | None):
+        raise TypeError(f"the caption of {name} must be text, not a {type(caption).__name__}")
+    caption = " ".join(caption.split()) if caption else None
+    is_table = isinstance(item, pd.DataFrame | pd.Series)
     if not QUICK:
-        plots.save(item, FIGURES / name)
-    return None
+        if is_table:
+            plots.save_table(item, FIGURES / name, caption=caption, **options)
+        else:
+            plots.save(item, FIGURES / name)
+        _record(Path(name), (".csv", ".tex") if is_table else (".png", ".pdf"), caption)
+    return item if is_table else None
+
+
+def _record(name, suffixes, caption):
+    """Leave the caption in the cell's output, with the files' names in that output's metadata."""
+    shell = get_ipython()
+    if shell is None:
+        return
+    stem = (name.with_suffix("") if name.suffix in suffixes else name).as_posix()
+    files = [stem + suffix for suffix in suffixes]
+    # A copy of a notebook writes the same files. The checksum tells which of the two did so last.
+    checksum = zlib.crc32((FIGURES / files[0]).read_bytes())
+    record = {"files": files, "caption": caption or "", "checksum": checksum}
+    text = f"{caption or ''} (figures/{stem})".strip()
+    small = f'<p class="tex2jax_ignore mathjax_ignore"><small>{html.escape(text)}</small></p>'
+
+    def show(_):
+        shell.events.unregister("post_run_cell", show)
+        display({"text/plain": text, "text/html": small}, raw=True, metadata={"kept": record})
+
+    shell.events.register("post_run_cell", show)  # by then the picture stands above it
 
 
 def say(text):
