@@ -87,7 +87,7 @@ def test_every_call_of_a_release_still_works(pin):
 
 def test_the_manual_points_each_equation_at_its_function():
     page = (ROOT / "docs" / "formulations.md").read_text(encoding="utf-8")
-    rows = re.findall(r"(?m)^\| (\(.+?\)) \| .+ \| `(\w+\.py)` \| `(\w+)` \|$", page)
+    rows = re.findall(r"(?m)^\| (\(.+?\)) \| .+ \| `([\w/]+\.py)` \| `(\w+)` \|$", page)
     assert len(rows) == 18
     for equations, file, name in rows:
         tree = ast.parse((SOURCE / "clearing" / file).read_text(encoding="utf-8"))

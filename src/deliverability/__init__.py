@@ -6,10 +6,9 @@ The names below, `geometry` and `plots` are the public interface. Module paths a
 import importlib
 from typing import Any
 
-from . import geometry
 from .clearing import METHODS, Result, clear
 from .common.errors import DataWarning, InfeasibleError, InputError, SolverError
-from .geometry.atc import extract_atc
+from .geometry.boxes import extract_atc
 from .grid import Domain, Network
 from .io.domains import read_domain, read_domains
 from .io.examples import example

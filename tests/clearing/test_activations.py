@@ -11,7 +11,7 @@ from pytest import approx
 from reference import random_case, random_patterns
 
 import deliverability as dv
-from deliverability.clearing import exact
+from deliverability.clearing.methods import exact
 from deliverability.realtime import proof
 from deliverability.verification import verdict
 

@@ -13,7 +13,7 @@ from pytest import approx
 from reference import random_case
 
 import deliverability as dv
-from deliverability.clearing import affine, exact, stochastic
+from deliverability.clearing.methods import affine, exact, stochastic
 from deliverability.lp import model as lp
 from deliverability.realtime import proof
 

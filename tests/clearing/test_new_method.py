@@ -7,8 +7,7 @@ from pytest import approx
 
 import deliverability as dv
 from deliverability.clearing import methods
-from deliverability.clearing.baselines import Unconstrained
-from deliverability.clearing.method import Method
+from deliverability.clearing.methods.base import Method, Unconstrained
 
 
 class Local(Method):

@@ -11,7 +11,7 @@ from pytest import approx
 from reference import random_case
 
 import deliverability as dv
-from deliverability.clearing import rule_rows
+from deliverability.clearing.rules import rows as rule_rows
 from deliverability.lp import model as lp
 
 VARIABLES = {"spare": (0.0, 8.0, 3.0)}

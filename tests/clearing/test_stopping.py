@@ -9,7 +9,8 @@ from pytest import approx
 from reference import random_case
 
 import deliverability as dv
-from deliverability.clearing import exact, progress
+from deliverability.clearing import auction
+from deliverability.clearing.methods import exact
 from deliverability.common.errors import SolverError
 
 
@@ -66,8 +67,8 @@ def test_numerical_trouble_keeps_the_schedule_and_the_bound(case, time_limit, mo
 def test_a_long_run_shows_its_time_bound_and_best(case, monkeypatch, capsys):
     dv.clear(dv.example("triangle"), "exact")
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(progress, "DELAY", 0)
-    monkeypatch.setattr(progress, "_INTERVAL", 0)
+    monkeypatch.setattr(auction, "DELAY", 0)
+    monkeypatch.setattr(auction, "_INTERVAL", 0)
     dv.clear(case, "exact", time_limit=600)
     assert " s, bound -80,280.94, best -83,794.35, gap 3,513.4" in capsys.readouterr().err
     dv.clear(case, "exact", progress=False)

@@ -2,13 +2,12 @@
 
 To follow the paper, read in this order:
 
-    first_stage.py   (1)-(5b), which are (IB1)-(IB5b) too, and (IB6), (8) and (IB7)
-    stochastic.py    (5c)-(7b)
-    boxes.py         (IB5c)-(IB5e)
-    generated.py     how boxes are solved without writing every row and trade
+    first_stage.py          (1)-(5b), which are (IB1)-(IB5b) too, and (IB6), (8) and (IB7)
+    methods/stochastic.py   (5c)-(7b)
+    methods/boxes.py        (IB5c)-(IB5e)
 
-`affine.py` and `exact.py` are our own methods. `entry.py` is `clear` itself, `auction.py` runs a
-method, and `report.py` labels its answer. To add a method, start at `method.py`.
+`entry.py` is `clear` itself, `auction.py` runs a method, and `report.py` labels its answer.
+`methods/` has every way to make reserve fit the grid, and `rules/` a user's own constraints.
 
 Words that the paper does not have are each defined in one place:
 

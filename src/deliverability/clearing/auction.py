@@ -9,15 +9,15 @@ import numpy as np
 
 from ..common.arrays import Ints
 from ..common.errors import SolverError
-from .baselines import EnergyAlone
 from .first_stage import FirstStage
-from .method import Method, WarmStart
+from .methods.base import EnergyAlone, Method, WarmStart
 from .problem import Problem, Solution
-from .progress import Progress
-from .rule_rows import RulesOutOfReach
+from .rules.rows import RulesOutOfReach
 
 _GRACE = 1.0  # seconds that energy alone gets under any limit, as nothing less can be returned
 _NEARLY_FULL = 0.2  # an element is that if energy leaves less than this share of it
+DELAY = 5.0  # seconds before any progress is shown
+_INTERVAL = 0.5  # seconds between its updates
 
 
 class _CloseEnough(Exception):
@@ -173,3 +173,30 @@ class Auction:
         }
         solution = self.method.annotate(solution)
         return Outcome(self.kind, solution, status, bound, self.method, stats, trouble)
+
+
+class Progress:
+    """A line that shows how a long clearing is getting on."""
+
+    def __init__(self, name: str, enabled: bool) -> None:
+        self._name, self._start = name, time.monotonic()
+        self._due = self._start + DELAY if enabled else np.inf
+        self._line: Any = None
+
+    def show(self, bound: float, best: float | None) -> None:
+        """The time so far, the bound, and the welfare of the best deliverable schedule."""
+        now = time.monotonic()
+        if now < self._due:
+            return
+        self._due = now + _INTERVAL
+        found = "none yet" if best is None else f"{best:,.2f}, gap {bound - best:,.2f}"
+        text = f"{self._name}: {now - self._start:.0f} s, bound {bound:,.2f}, best {found}"
+        if self._line is None:
+            from tqdm import tqdm
+
+            self._line = tqdm(bar_format="{desc}")
+        self._line.set_description_str(text)
+
+    def close(self) -> None:
+        if self._line is not None:
+            self._line.close()

@@ -17,8 +17,8 @@ from .methods import method_named
 from .problem import Energy, Problem
 from .report import result_of
 from .result import Result
-from .rule_rows import RulesOutOfReach
 from .rules import RuleFunctions, compile_rules
+from .rules.rows import RulesOutOfReach
 
 
 def clear(

@@ -11,11 +11,10 @@ from ..lp.limits import PROOF_TOLERANCE
 from ..lp.model import LP
 from ..market.costs import UNLIMITED
 from ..realtime.booking import Booking
-from .energy_costs import add_chords, add_kinks
 from .monitor import Monitor
 from .problem import Energy, Problem, Solution
-from .rule_rows import RuleRows
-from .steps import Steps, TableSteps
+from .rules.rows import RuleRows
+from .steps import Steps, TableSteps, add_chords, add_kinks
 
 
 class Runaway(Exception):

@@ -11,7 +11,7 @@ from ..market.case import Case
 from ..market.costs import UNLIMITED
 from .first_stage import FirstStage, Runaway
 from .problem import Problem, Rules
-from .rule_rows import RulesOutOfReach
+from .rules.rows import RulesOutOfReach
 
 _MOST_NODES = 15_000  # of a grid whose least overload is worked out exactly
 _OVERLOAD_PRICE = 1e3  # on a larger one, as a multiple of the highest marginal cost

@@ -8,7 +8,7 @@ from ..common.arrays import Floats, Ints, sum_by
 from ..grid.worst import worst_flows
 from ..market.arrays import MarketArrays
 from ..realtime.booking import Booking
-from .method import ElementPrices, Method
+from .methods.base import ElementPrices, Method
 from .problem import Solution
 
 

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.arrays import Floats, Ints, sum_by
-from ..market.case import Case
-from ..market.remarks import remarks
+from ..market.case import Case, remarks
 from ..market.sites import gather
 from .auction import Outcome
 from .prices import Prices, income, prices_of, set_aside, totals

@@ -1,9 +1,8 @@
 """Checking a schedule in real time, whatever made it."""
 
-from .activation import Activation, activate
+from .activation import Activation, activate, sample
 from .construction import construct, decompose
 from .replaying import replay
-from .sampling import sample
 from .separation import Cut, cuts
 from .verdict import Verdict, verify
 

@@ -10,38 +10,38 @@ from ..lp.limits import PROOF_TOLERANCE
 from ..market.schedule import Schedule
 from ..market.sites import Sites
 from ..tables.labels import Labels
-from .real_time import RealTime
+from .trial import Trial
 
 
-def certified(problem: RealTime, schedule: Schedule) -> str:
+def certified(trial: Trial, schedule: Schedule) -> str:
     """Why the box or the shares that come with a schedule prove it deliverable, or nothing."""
     atc, shares = getattr(schedule, "atc", None), getattr(schedule, "shares", None)
-    if atc is not None and _box_fits(problem, atc):
+    if atc is not None and _box_fits(trial, atc):
         return "its box carries the reserve and lies inside the grid's margins"
-    if shares is not None and _shares_fit(problem, shares):
+    if shares is not None and _shares_fit(trial, shares):
         return "its shares meet every call within the grid's margins"
     return ""
 
 
-def services_of(problem: RealTime, table: pd.DataFrame) -> Ints:
-    return Labels(problem.services, "service", "schedule").find(table["service"], "service")
+def services_of(trial: Trial, table: pd.DataFrame) -> Ints:
+    return Labels(trial.services, "service", "schedule").find(table["service"], "service")
 
 
-def _links_of(problem: RealTime, table: pd.DataFrame) -> tuple[Ints, Ints]:
+def _links_of(trial: Trial, table: pd.DataFrame) -> tuple[Ints, Ints]:
     """The rows that name a link, and their links' positions."""
     rows = np.flatnonzero(table["link"].notna())
-    return rows, problem.labels.links.find(table["link"].iloc[rows], "link")
+    return rows, trial.labels.links.find(table["link"].iloc[rows], "link")
 
 
-def trade_states(problem: RealTime, atc: pd.DataFrame) -> sparse.csc_array:
+def trade_states(trial: Trial, atc: pd.DataFrame) -> sparse.csc_array:
     """The change of the state per MW of each trade, before the sign of its service.
 
     It is built apart from the clearing's own, so that one mistake cannot pass both.
     """
-    grid, trade = problem.grid, np.arange(len(atc))
-    tail = problem.labels.nodes.find(atc["from"], "atc")
-    head = problem.labels.nodes.find(atc["to"], "atc")
-    on_link, link = _links_of(problem, atc)
+    grid, trade = trial.grid, np.arange(len(atc))
+    tail = trial.labels.nodes.find(atc["from"], "atc")
+    head = trial.labels.nodes.find(atc["to"], "atc")
+    on_link, link = _links_of(trial, atc)
     way = np.where(tail[on_link] == grid.links.tail[link], 1.0, -1.0)
     rows = np.concatenate([tail, head, grid.node_count + link])
     columns = np.concatenate([trade, trade, on_link])
@@ -49,53 +49,53 @@ def trade_states(problem: RealTime, atc: pd.DataFrame) -> sparse.csc_array:
     return sparse.csc_array((values, (rows, columns)), shape=(grid.state_size, len(atc)))
 
 
-def _by_node(problem: RealTime, sites: Sites, values: Floats) -> Floats:
-    table = np.zeros((problem.grid.node_count, len(problem.services)))
+def _by_node(trial: Trial, sites: Sites, values: Floats) -> Floats:
+    table = np.zeros((trial.grid.node_count, len(trial.services)))
     table[sites.node, sites.service] = values
     return table
 
 
-def _fits(problem: RealTime, states: sparse.csc_array, mismatch: float) -> bool:
+def _fits(trial: Trial, states: sparse.csc_array, mismatch: float) -> bool:
     """Whether each column balances every area, and all fit when each is called independently."""
-    grid, margin = problem.grid, problem.booking.margin
+    grid, margin = trial.grid, trial.booking.margin
     mismatch += abs(grid.balance @ states).sum()
     worst = worst_flows(grid, grid.line_flows(states), margin)
     return bool(mismatch <= PROOF_TOLERANCE and (worst <= margin + PROOF_TOLERANCE).all())
 
 
-def _box_fits(problem: RealTime, atc: pd.DataFrame) -> bool:
+def _box_fits(trial: Trial, atc: pd.DataFrame) -> bool:
     """(IB5c)-(IB5e) for this box and this schedule. By Proposition 2 that is a proof."""
-    booking, capacity = problem.booking, atc["capacity"].to_numpy(float)
-    service = services_of(problem, atc)
-    states = trade_states(problem, atc) * capacity
-    exports = (states @ np.eye(len(problem.services))[service])[: problem.grid.node_count]
-    held = _by_node(problem, booking.suppliers, booking.held)
-    bought = _by_node(problem, booking.requirements, booking.bought)
+    booking, capacity = trial.booking, atc["capacity"].to_numpy(float)
+    service = services_of(trial, atc)
+    states = trade_states(trial, atc) * capacity
+    exports = (states @ np.eye(len(trial.services))[service])[: trial.grid.node_count]
+    held = _by_node(trial, booking.suppliers, booking.held)
+    bought = _by_node(trial, booking.requirements, booking.bought)
     mismatch = abs(exports - (held - bought)).sum()
-    signed = states * problem.schedule.sign[service]
-    return bool((capacity >= 0).all()) and _fits(problem, signed, mismatch)
+    signed = states * trial.schedule.sign[service]
+    return bool((capacity >= 0).all()) and _fits(trial, signed, mismatch)
 
 
-def _shares_fit(problem: RealTime, shares: pd.DataFrame) -> bool:
+def _shares_fit(trial: Trial, shares: pd.DataFrame) -> bool:
     """Whether these shares meet every call from what is held, within the grid."""
-    booking, grid, nodes = problem.booking, problem.grid, problem.labels.nodes
+    booking, grid, nodes = trial.booking, trial.grid, trial.labels.nodes
     requirements, every = booking.requirements, np.arange(len(booking.requirements))
-    number = np.full((grid.node_count, len(problem.services)), -1)
+    number = np.full((grid.node_count, len(trial.services)), -1)
     number[requirements.node, requirements.service] = every
-    requirement = number[nodes.find(shares["node"], "shares"), services_of(problem, shares)]
+    requirement = number[nodes.find(shares["node"], "shares"), services_of(trial, shares)]
     shares, requirement = shares[requirement >= 0], requirement[requirement >= 0]
     power = shares["share"].to_numpy(float) * booking.bought[requirement]
 
     place = np.zeros(len(shares), dtype=np.intp)  # in the state
-    on_link, link = _links_of(problem, shares)
+    on_link, link = _links_of(trial, shares)
     drawn = np.flatnonzero(shares["link"].isna())
     place[on_link] = grid.node_count + link
     place[drawn] = nodes.find(shares["supplier"].iloc[drawn], "shares")
-    spare = _by_node(problem, booking.suppliers, booking.held)
+    spare = _by_node(trial, booking.suppliers, booking.held)
     np.subtract.at(spare, (place[drawn], requirements.service[requirement[drawn]]), power[drawn])
 
     rows = np.concatenate([place, requirements.node])
     columns = np.concatenate([requirement, every])
     values = np.concatenate([power, -booking.bought]) * requirements.sign[columns]
     states = sparse.csc_array((values, (rows, columns)), (grid.state_size, len(every)))
-    return bool((power[drawn] >= 0).all()) and _fits(problem, states, -spare.clip(max=0).sum())
+    return bool((power[drawn] >= 0).all()) and _fits(trial, states, -spare.clip(max=0).sum())

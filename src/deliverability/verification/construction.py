@@ -12,7 +12,7 @@ from ..market.schedule import SLACK, Schedule
 from ..tables.kinds import Source, read_table
 from .activation import Activation, describe
 from .certificate import services_of, trade_states
-from .real_time import RealTime
+from .trial import Trial
 
 _NOTHING = 1e-11  # MW
 
@@ -85,38 +85,38 @@ def construct(
     atc = getattr(schedule, "atc", None) if atc is None else atc
     if atc is None:
         raise InputError("construct needs a box: clear by boxes, or pass the trades as atc=")
-    problem = RealTime(schedule)
-    booking, pattern = problem.booking, problem.pattern(fractions)
+    trial = Trial(schedule)
+    booking, pattern = trial.booking, trial.pattern(fractions)
     atc = read_table(atc, "atc")
     atc["link"] = atc.get("link")
-    atc["service"] = atc.get("service", next(iter(problem.services), ""))
-    service_of_trade = services_of(problem, atc)
+    atc["service"] = atc.get("service", next(iter(trial.services), ""))
+    service_of_trade = services_of(trial, atc)
 
     response = np.zeros(booking.states.shape[1])
     response[booking.call_columns] = -pattern * booking.bought
     for service in np.unique(booking.requirements.service):
-        supplied, moved = _answer(problem, service, pattern, atc[service_of_trade == service])
+        supplied, moved = _answer(trial, service, pattern, atc[service_of_trade == service])
         # Step 4: read off the real-time variables.
         own = np.flatnonzero(booking.suppliers.service == service)
         response[own] = supplied[booking.suppliers.node[own]]
-        response[len(booking.sites) :] += problem.schedule.sign[service] * moved
-    return describe(problem, pattern, response)
+        response[len(booking.sites) :] += trial.schedule.sign[service] * moved
+    return describe(trial, pattern, response)
 
 
 def _answer(
-    problem: RealTime, service: int, pattern: Floats, atc: pd.DataFrame
+    trial: Trial, service: int, pattern: Floats, atc: pd.DataFrame
 ) -> tuple[Floats, Floats]:
     """Steps 1 to 3 for one service: the MW that each node supplies, and that each link moves."""
-    booking, count = problem.booking, problem.grid.node_count
+    booking, count = trial.booking, trial.grid.node_count
     sells = booking.suppliers.service == service
     buys = booking.requirements.service == service
     held = sum_by(booking.suppliers.node[sells], booking.held[sells], count)
     bought = sum_by(booking.requirements.node[buys], booking.bought[buys], count)
     unused = sum_by(booking.requirements.node[buys], ((1 - pattern) * booking.bought)[buys], count)
-    capacity, states = atc["capacity"].to_numpy(), trade_states(problem, atc)
+    capacity, states = atc["capacity"].to_numpy(), trade_states(trial, atc)
     mismatch = abs((states @ capacity)[:count] - (held - bought))
     if mismatch.max() > SLACK:
-        node = problem.labels.node_index[mismatch.argmax()]
+        node = trial.labels.node_index[mismatch.argmax()]
         raise InputError(f"atc: the trades at node {node} are not its reserve net position")
 
     # Step 1: what is not called is first given up by the node's own units.
@@ -125,8 +125,8 @@ def _answer(
     # Step 2: the rest cuts the node's imports, along each path that ends there.
     imports = np.maximum(bought - held, _NOTHING)
     share_cut = ((unused - given_up) / imports).clip(0, 1)
-    tails = problem.labels.nodes.find(atc["from"], "atc").tolist()
-    heads = problem.labels.nodes.find(atc["to"], "atc").tolist()
+    tails = trial.labels.nodes.find(atc["from"], "atc").tolist()
+    heads = trial.labels.nodes.find(atc["to"], "atc").tolist()
     flows = np.zeros(len(atc))
     for arcs, amount in _paths(tails, heads, capacity):
         source, sink = tails[arcs[0]], heads[arcs[-1]]

@@ -1,20 +1,22 @@
 """Replaying real calls against a schedule."""
 
 import os
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..common.arrays import Floats, Ints, chunks
+from ..common.arrays import Bools, Floats, Ints, chunks
 from ..common.errors import InputError, listed
-from ..lp.limits import PROOF_TOLERANCE
+from ..lp.limits import FEASIBILITY, PROOF_TOLERANCE, TOLERANCE
 from ..market.schedule import SLACK, Schedule
-from ..realtime.curtailment import Judge
+from ..realtime.booking import Booking
+from ..realtime.recourse import Recourse
 from ..tables.labels import Labels, key, loose
 from ..tables.values import numbers
-from .real_time import RealTime
+from .trial import Trial
 
 
 def replay(schedule: Schedule, calls: pd.DataFrame, *, progress: bool = True) -> pd.DataFrame:
@@ -38,9 +40,9 @@ def replay(schedule: Schedule, calls: pd.DataFrame, *, progress: bool = True) ->
     0   100.0     0.0        0.0       0.0    0.0          None
     1   160.0    20.0        0.0      10.0   30.0  A-B backward
     """
-    problem = RealTime(schedule)
-    booking = problem.booking
-    asked, requirement = _asked(problem, calls)
+    trial = Trial(schedule)
+    booking = trial.booking
+    asked, requirement = _asked(trial, calls)
     within = np.zeros((len(asked), len(booking.bought)))
     bought = requirement >= 0
     within[:, requirement[bought]] = np.minimum(
@@ -67,17 +69,17 @@ def replay(schedule: Schedule, calls: pd.DataFrame, *, progress: bool = True) ->
         "shortfall": past(within.sum(axis=1) - answered.sum(axis=1), SLACK),
         "overload": overload,
         "stuck": stuck,
-        "element": pd.Series(problem.labels.elements_or_none(element), dtype=object),
+        "element": pd.Series(trial.labels.elements_or_none(element), dtype=object),
     }
     return pd.DataFrame(table).set_axis(calls.index)
 
 
-def _asked(problem: RealTime, calls: Any) -> tuple[Floats, Ints]:
+def _asked(trial: Trial, calls: Any) -> tuple[Floats, Ints]:
     """The calls as numbers, and each column's requirement, or -1 where nothing was bought."""
     if not isinstance(calls, pd.DataFrame):
         advice = " Read it with pandas first." if isinstance(calls, str | os.PathLike) else ""
         raise InputError(f"calls: give a DataFrame of times by requirements, in MW.{advice}")
-    sites = [_site(problem, name) for name in calls.columns]
+    sites = [_site(trial, name) for name in calls.columns]
     if len(set(sites)) < len(sites):
         twice = [n for n, site in zip(calls.columns, sites, strict=True) if sites.count(site) > 1]
         raise InputError(f"calls: the columns {listed(twice)} name one requirement")
@@ -90,15 +92,15 @@ def _asked(problem: RealTime, calls: Any) -> tuple[Floats, Ints]:
             row, column = np.argwhere(bad)[0]
             where = f"row {calls.index[row]}, column {calls.columns[column]!r}"
             raise InputError(f"calls, {where}: the call {problem_text}")
-    requirements = problem.booking.requirements
+    requirements = trial.booking.requirements
     pairs = zip(requirements.node.tolist(), requirements.service.tolist(), strict=True)
     number = {site: i for i, site in enumerate(pairs)}
     return asked, np.array([number.get(site, -1) for site in sites], dtype=np.intp)
 
 
-def _site(problem: RealTime, name: Any) -> tuple[int, int]:
+def _site(trial: Trial, name: Any) -> tuple[int, int]:
     """The node and the service that a column stands for."""
-    nodes, services = problem.labels.nodes, list(problem.services)
+    nodes, services = trial.labels.nodes, list(trial.services)
     if isinstance(name, tuple) and len(name) == 2:
         service = Labels(services, "service", "schedule").find([name[1]], "calls")
         return int(nodes.find([name[0]], "calls")[0]), int(service[0])
@@ -114,3 +116,67 @@ def _site(problem: RealTime, name: Any) -> tuple[int, int]:
             f"'node service', with one of {listed(services) or 'none'}; times go in the index."
         )
     return int(nodes.find([name], "calls")[0]), 0
+
+
+class Ruling(NamedTuple):
+    overload: float  # MW, under the best response
+    stuck: float  # the least MW that must go unanswered to avoid any overload
+    element: int  # the most overloaded one, or -1
+
+
+class Judge:
+    """Rules on calls, in MW by requirement. Each must be within what is bought and held."""
+
+    def __init__(self, booking: Booking) -> None:
+        self.booking = booking
+        overloaded = np.flatnonzero(booking.margin < -PROOF_TOLERANCE)  # by energy alone
+        self.elements = np.union1d(booking.threatened(TOLERANCE / 10), overloaded)
+        self.weights = booking.grid.weights[self.elements]
+        self.margin = booking.margin[self.elements]
+        # The numbers that `surely_fit` holds for each call, by which a caller sizes its batches.
+        self.width = max(booking.flows.shape[0], len(self.elements))
+        self._rulings: dict[bytes, Ruling] = {}
+
+    def surely_fit(self, calls: Floats) -> Bools:
+        """By row of calls: whether it fits if all of a pool's suppliers give the same share."""
+        booking, pools = self.booking, self.booking.pools
+        called = calls @ booking.in_pool
+        response = np.zeros((len(calls), booking.flows.shape[1]))
+        share = booking.held / booking.pool_holds[pools.supplier]
+        response[:, : len(share)] = called[:, pools.supplier] * share
+        response[:, booking.call_columns] = -calls
+        balanced = (abs(response @ booking.balances.T) <= FEASIBILITY).all(axis=1)
+        flows = self.weights @ (booking.flows @ response.T)
+        return balanced & (flows <= self.margin[:, None] + PROOF_TOLERANCE).all(axis=0)
+
+    def rule(self, calls: Floats) -> Ruling:
+        key = calls.tobytes()
+        if key not in self._rulings:
+            self._rulings[key] = self._rule(calls)
+        return self._rulings[key]
+
+    def _rule(self, calls: Floats) -> Ruling:
+        excess = -self.margin  # with no call, the links keep their set points too
+        if calls.any():
+            self._least_overload.answer(calls)
+            excess = excess + self.weights @ (self.booking.flows @ self._least_overload.response)
+        if excess.max(initial=0) <= PROOF_TOLERANCE:
+            return Ruling(0.0, 0.0, -1)
+        most = self._most_answered
+        most.lp.bound(most.minus_pdr, -calls, 0)
+        most.optimise()
+        answered = -most.lp.objective
+        stuck = max(calls.sum() - answered, 0.0)
+        return Ruling(float(excess.max()), stuck, int(self.elements[excess.argmax()]))
+
+    @cached_property
+    def _least_overload(self) -> Recourse:
+        return Recourse(self.booking, self.elements)
+
+    @cached_property
+    def _most_answered(self) -> Recourse:
+        """max sum pdr, with no overload. What energy alone overloads may not get worse."""
+        recourse = Recourse(self.booking.with_margin(self.booking.margin.clip(0)), self.elements)
+        recourse.lp.bound(recourse.t, 0, 0)
+        recourse.lp.set_costs(recourse.minus_pdr, 1)
+        return recourse

@@ -20,7 +20,7 @@ from ..realtime.proof import Proof
 from ..realtime.recourse import Finding
 from ..realtime.search import RANDOM_STARTS, climb, guesses, reduced
 from .certificate import certified
-from .real_time import RealTime
+from .trial import Trial
 
 _MOST = 20  # cuts of each kind
 
@@ -79,46 +79,46 @@ def cuts(
     >>> len(dv.cuts(dv.clear(case, "unconstrained"))), dv.cuts(dv.clear(case, "exact"))
     (2, [])
     """
-    deadline, problem = deadline_after(time_limit), RealTime(schedule, activations)
-    found = list(_energy_overloads(problem))
-    if shortfalls := list(_shortfalls(problem)):
+    deadline, trial = deadline_after(time_limit), Trial(schedule, activations)
+    found = list(_energy_overloads(trial))
+    if shortfalls := list(_shortfalls(trial)):
         found += shortfalls  # without a response there are no duals
-    elif found or not certified(problem, schedule):
-        overloads = _overloads(problem, deadline, must_prove=not found)
-        found += [_from_duals(problem, finding.multipliers) for finding in overloads]
+    elif found or not certified(trial, schedule):
+        overloads = _overloads(trial, deadline, must_prove=not found)
+        found += [_from_duals(trial, finding.multipliers) for finding in overloads]
 
     distinct = {inequality.identity(): inequality for inequality in reversed(found)}
-    labelled = [_labelled(problem, inequality) for inequality in distinct.values()]
+    labelled = [_labelled(trial, inequality) for inequality in distinct.values()]
     broken = [cut for cut in labelled if cut.excess > PROOF_TOLERANCE / 2]
     if found and not broken:
         raise SolverError("an overload was found, but rounding spoilt its cut")
     return sorted(broken, key=lambda cut: -cut.excess)
 
 
-def _energy_overloads(problem: RealTime) -> Iterator[_Inequality]:
+def _energy_overloads(trial: Trial) -> Iterator[_Inequality]:
     """PTDF[k] @ state <= ram[k], for the elements that energy alone overloads."""
-    grid, schedule = problem.grid, problem.schedule
+    grid, schedule = trial.grid, trial.schedule
     excess = -grid.margin(schedule.state)
     over = np.flatnonzero(excess > PROOF_TOLERANCE)
     worst = most_violated(grid, over, excess[over], _MOST)
-    for k, row, name in zip(worst, grid.ptdf(worst), problem.labels.elements(worst), strict=True):
+    for k, row, name in zip(worst, grid.ptdf(worst), trial.labels.elements(worst), strict=True):
         nothing = 0 * schedule.reserve, 0 * schedule.accepted
         yield _Inequality(row, *nothing, grid.ram[k], f"energy alone overloads {name}")
 
 
-def _shortfalls(problem: RealTime) -> Iterator[_Inequality]:
+def _shortfalls(trial: Trial) -> Iterator[_Inequality]:
     """sum_l I[l] * dr[l] <= sum_g r[g], for the pools that some pattern asks too much of."""
-    booking = problem.booking
+    booking = trial.booking
     for pool, shortfall in zip(booking.pools.names.tolist(), booking.shortfalls, strict=True):
         if shortfall.missing > SLACK:
-            no_elements, no_areas = np.zeros(0, np.intp), np.zeros(problem.grid.area_count)
+            no_elements, no_areas = np.zeros(0, np.intp), np.zeros(trial.grid.area_count)
             duals = Multipliers(no_elements, np.zeros(0), {pool: 1.0}, no_areas)
-            yield _from_duals(problem, duals)
+            yield _from_duals(trial, duals)
 
 
-def _overloads(problem: RealTime, deadline: float, must_prove: bool) -> list[Finding]:
+def _overloads(trial: Trial, deadline: float, must_prove: bool) -> list[Finding]:
     """Some overloads. With `must_prove`, there are none only if that is proven."""
-    recourse = reduced(problem.booking, deadline)[0]
+    recourse = reduced(trial.booking, deadline)[0]
     proof = Proof(recourse)
     findings = climb(recourse, guesses(recourse, 0 if proof.enumerated else RANDOM_STARTS), set())
     if proof.enumerated:
@@ -134,20 +134,20 @@ def _overloads(problem: RealTime, deadline: float, must_prove: bool) -> list[Fin
     return found
 
 
-def _from_duals(problem: RealTime, duals: Multipliers) -> _Inequality:
+def _from_duals(trial: Trial, duals: Multipliers) -> _Inequality:
     """The cut of `realtime/cuts.py`, over every cell of the schedule's tables."""
-    grid, schedule = problem.grid, problem.schedule
+    grid, schedule = trial.grid, trial.schedule
     ptdf = grid.ptdf(duals.elements)
     units, services = schedule.reserve.shape
     service: Ints = np.tile(np.arange(services), units)
     sellers = Sites(schedule.market.units.node.repeat(services), service, schedule.sign[service])
-    buyers = problem.accepted_sites
+    buyers = trial.accepted_sites
     cut = deepest_cut(
         duals,
         at_suppliers=duals.pi(grid, sellers, ptdf[:, sellers.node]),
         at_requirements=duals.pi(grid, buyers, ptdf[:, buyers.node]),
         bought=schedule.accepted[buyers.node, buyers.service].clip(0),
-        calls=problem.calls(buyers),
+        calls=trial.calls(buyers),
     )
     on_accepted = np.zeros(schedule.accepted.shape)
     on_accepted[buyers.node, buyers.service] = cut.on_bought
@@ -158,30 +158,30 @@ def _from_duals(problem: RealTime, duals: Multipliers) -> _Inequality:
     limit = float(duals.mu @ np.where(capped, cap, grid.ram[duals.elements]))
     reason = "a call exceeds the reserve that is held"
     if len(duals.elements):
-        names = problem.labels.elements(duals.elements[np.argsort(-duals.mu)])
+        names = trial.labels.elements(duals.elements[np.argsort(-duals.mu)])
         reason = f"a call overloads {listed(names, 3)}"
     on_reserve = cut.on_held.reshape(units, services)
     return _Inequality((duals.mu * ~capped) @ ptdf, on_reserve, on_accepted, limit, reason)
 
 
-def _labelled(problem: RealTime, inequality: _Inequality) -> Cut:
-    schedule, market, labels = problem.schedule, problem.schedule.market, problem.labels
+def _labelled(trial: Trial, inequality: _Inequality) -> Cut:
+    schedule, market, labels = trial.schedule, trial.schedule.market, trial.labels
 
     def clean(coefficients: Floats) -> Floats:
         return np.where(abs(coefficients) > NOISE, coefficients, 0.0)
 
-    on_nodes, on_links = np.split(clean(inequality.on_state), [problem.grid.node_count])
+    on_nodes, on_links = np.split(clean(inequality.on_state), [trial.grid.node_count])
     on_dispatch = on_nodes[market.units.node]
     on_reserve, on_accepted = clean(inequality.on_reserve), clean(inequality.on_accepted)
     limit = inequality.limit + on_nodes @ market.withdrawal
     left = on_dispatch @ schedule.dispatch + on_links @ schedule.set_points
     left += (on_reserve * schedule.reserve).sum() + (on_accepted * schedule.accepted).sum()
-    units, buyers = problem.case.labels.units.index, labels.node_index[problem.buyers]
+    units, buyers = trial.case.labels.units.index, labels.node_index[trial.buyers]
     return Cut(
         dispatch=pd.Series(on_dispatch, units, name="dispatch"),
         links=pd.Series(on_links, labels.link_index, name="set_point"),
-        reserve=pd.DataFrame(on_reserve, units, problem.services),
-        accepted=pd.DataFrame(on_accepted[problem.buyers], buyers, problem.services),
+        reserve=pd.DataFrame(on_reserve, units, trial.services),
+        accepted=pd.DataFrame(on_accepted[trial.buyers], buyers, trial.services),
         limit=float(limit),
         excess=float(left - limit),
         reason=inequality.reason,

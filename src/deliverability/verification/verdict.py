@@ -17,7 +17,7 @@ from ..realtime.proof import Proof
 from ..realtime.recourse import Finding
 from ..realtime.search import RANDOM_STARTS, climb, guesses, reduced
 from .certificate import certified
-from .real_time import RealTime
+from .trial import Trial
 
 
 @dataclass(eq=False, repr=False)
@@ -66,26 +66,26 @@ def verify(
     >>> dv.verify(result).deliverable, dv.verify(result, activations=dv.all_at_once()).deliverable
     (False, True)
     """
-    deadline, problem = deadline_after(time_limit), RealTime(schedule, activations)
-    booking, no_overloads = problem.booking, problem.labels.overloads(np.zeros(0))
+    deadline, trial = deadline_after(time_limit), Trial(schedule, activations)
+    booking, no_overloads = trial.booking, trial.labels.overloads(np.zeros(0))
     largest = booking.calls.best(booking.bought)
     worst = max(
-        (short.pattern for short in booking.shortfalls), key=problem.shortfall, default=largest
+        (short.pattern for short in booking.shortfalls), key=trial.shortfall, default=largest
     )
-    if shortfall := problem.shortfall(worst):
-        reason = f"a shortfall, as {problem.why_short(worst)}"
-        activation = problem.labelled(worst)
+    if shortfall := trial.shortfall(worst):
+        reason = f"a shortfall, as {trial.why_short(worst)}"
+        activation = trial.labelled(worst)
         return Verdict(False, np.inf, np.inf, activation, no_overloads, reason, shortfall)
-    if reason := certified(problem, schedule):
-        return Verdict(True, 0.0, 0.0, problem.labelled(largest), no_overloads, reason)
+    if reason := certified(trial, schedule):
+        return Verdict(True, 0.0, 0.0, trial.labelled(largest), no_overloads, reason)
 
-    found, proof = _search_and_prove(problem, deadline)
-    return _judge(problem, [*found, largest, 0 * largest], proof)
+    found, proof = _search_and_prove(trial, deadline)
+    return _judge(trial, [*found, largest, 0 * largest], proof)
 
 
-def _search_and_prove(problem: RealTime, deadline: float) -> tuple[list[Floats], Proof | None]:
+def _search_and_prove(trial: Trial, deadline: float) -> tuple[list[Floats], Proof | None]:
     """The worst pattern that was found, if there is any, and the proof as far as it got."""
-    booking, proof = problem.booking, None
+    booking, proof = trial.booking, None
     best: Finding | None = None
     with suppress(TimeoutError):
         recourse = reduced(booking, deadline)[0]
@@ -99,19 +99,19 @@ def _search_and_prove(problem: RealTime, deadline: float) -> tuple[list[Floats],
         return [], proof
     # The search ran on merged sites, so the pattern is read off its duals.
     duals = best.multipliers
-    ptdf = problem.grid.ptdf(duals.elements)[:, booking.requirements.node]
-    pi = duals.pi(problem.grid, booking.requirements, ptdf)
+    ptdf = trial.grid.ptdf(duals.elements)[:, booking.requirements.node]
+    pi = duals.pi(trial.grid, booking.requirements, ptdf)
     return [worst_pattern(pi, booking.bought, booking.calls)], proof
 
 
-def _judge(problem: RealTime, patterns: list[Floats], proof: Proof | None) -> Verdict:
+def _judge(trial: Trial, patterns: list[Floats], proof: Proof | None) -> Verdict:
     """Answer some patterns on the whole grid, and set the worst of them against the proof."""
-    excesses = [problem.excess(problem.respond(pattern)) for pattern in patterns]
+    excesses = [trial.excess(trial.respond(pattern)) for pattern in patterns]
     overloads = [float(excess.max(initial=0)) for excess in excesses]
     overloads = [overload if overload > PROOF_TOLERANCE else 0.0 for overload in overloads]
     worst = int(np.argmax(overloads))
     overload, pattern = overloads[worst], patterns[worst]
-    elements = problem.labels.overloads(excesses[worst], PROOF_TOLERANCE)
+    elements = trial.labels.overloads(excesses[worst], PROOF_TOLERANCE)
     bound = max(proof.bound if proof else np.inf, overload)
     deliverable: bool | None
     if overload:
@@ -123,4 +123,4 @@ def _judge(problem: RealTime, patterns: list[Floats], proof: Proof | None) -> Ve
         deliverable, reason = True, f"proven by {how} over all activations"
     else:
         deliverable, reason = None, "no overload was found, but time ran out before a proof"
-    return Verdict(deliverable, overload, bound, problem.labelled(pattern), elements, reason)
+    return Verdict(deliverable, overload, bound, trial.labelled(pattern), elements, reason)

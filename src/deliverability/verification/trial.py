@@ -1,4 +1,4 @@
-"""A schedule's real-time problem, with its labels. It sees quantities alone, never a box."""
+"""A schedule on trial: its tables as the arrays of `realtime/`, and the way back to names."""
 
 import warnings
 from functools import cached_property
@@ -26,8 +26,8 @@ def _warn_of_notes(table: pd.DataFrame) -> None:
             warnings.warn(note, DataWarning, stacklevel=4)
 
 
-class RealTime:
-    """`activations` replaces the case's own set."""
+class Trial:
+    """It sees quantities alone, never a box. `activations` replaces the case's own set."""
 
     def __init__(self, schedule: Schedule, activations: Any = None) -> None:
         self.services, self.schedule = array_form(schedule)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Floats, Ints, check_dense, no_indices
-from ..lp.expressions import Block, Combination, Terms
-from ..lp.limits import FEASIBILITY, NOTHING
-from .baselines import Unconstrained
+from ...common.arrays import Floats, Ints, check_dense, no_indices
+from ...lp.expressions import Block, Combination, Terms
+from ...lp.limits import FEASIBILITY, NOTHING
+from ..problem import Shares
+from .base import Unconstrained
 from .boxes import Boxes
 from .generated import Generated
-from .problem import Shares
 
 
 class Affine(Generated):

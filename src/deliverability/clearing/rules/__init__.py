@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..common.arrays import Ints
-from ..common.errors import InputError, listed
-from ..market.case import Case
-from .problem import Rules
-from .rule_errors import failure_of, no_truth_values
+from ...common.arrays import Ints
+from ...common.errors import InputError, listed
+from ...market.case import Case
+from ..problem import Rules
+from .slips import failure_of, no_truth_values
 
 RuleFunction = Callable[["MarketVariables"], Mapping[Any, Any]]
 RuleFunctions = RuleFunction | Sequence[RuleFunction]

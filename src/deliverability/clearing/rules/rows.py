@@ -10,13 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import SolverError
-from ..lp.expressions import Block, Expression, dot
-from ..lp.limits import TOLERANCE
-from ..lp.model import LP
-from ..market.costs import UNLIMITED
-from .problem import Rules
+from ...common.arrays import Floats, Ints
+from ...common.errors import SolverError
+from ...lp.expressions import Block, Expression, dot
+from ...lp.limits import TOLERANCE
+from ...lp.model import LP
+from ...market.costs import UNLIMITED
+from ..problem import Rules
 
 _FIRST_PENALTY = 1e5  # per MW
 _LAST_PENALTY = 1e11

@@ -6,10 +6,10 @@ smaller set, (5a) becomes `sum r <= sum dr`, and the largest call says how much 
 
 import numpy as np
 
-from ..lp.expressions import Expression, dot
-from ..market.calls import AtMost, Listed
-from ..market.sites import Groups
-from .first_stage import FirstStage
+from ...lp.expressions import Expression, dot
+from ...market.calls import AtMost, Listed
+from ...market.sites import Groups
+from ..first_stage import FirstStage
 
 
 def relax_reserve_balance(stage: FirstStage) -> None:

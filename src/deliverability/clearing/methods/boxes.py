@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..common.arrays import Floats, Ints
-from ..lp.expressions import Block, Expression, dot
-from ..lp.limits import NOTHING
+from ...common.arrays import Floats, Ints
+from ...lp.expressions import Block, Expression, dot
+from ...lp.limits import NOTHING
+from ..problem import Trades
 from .arcs import NO_ARCS, Arcs, Candidates, TradeGraph
-from .baselines import Unconstrained
+from .base import Unconstrained
 from .generated import Generated
-from .problem import Trades
 
 
 class Boxes(Generated):

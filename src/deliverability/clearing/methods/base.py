@@ -1,8 +1,8 @@
-"""What a method is. The auction knows methods only through this class.
+"""What a method is, and the two simplest. The auction knows methods only through `Method`.
 
-To add one, subclass `Method`, give it a `name`, and list it in `methods.py`. Its `build` adds rows
+To add one, subclass `Method`, give it a `name`, and list it in `__init__.py`. Its `build` adds rows
 on `stage.held`, `stage.bought` and `monitor.room`. Its `solve` solves the stage and returns
-`stage.solution(self.name)`. `baselines.Unconstrained` is the smallest example.
+`stage.solution(self.name)`. `Unconstrained` is the smallest example.
 """
 
 from enum import Enum, auto
@@ -10,10 +10,12 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..market.arrays import MarketArrays
-from .first_stage import FirstStage
-from .problem import Solution
+from ...common.arrays import Floats, Ints
+from ...market.arrays import MarketArrays
+from ...market.sites import Groups
+from ..first_stage import FirstStage
+from ..problem import Solution
+from .sharing import hold_the_largest_call
 
 
 class WarmStart(Enum):
@@ -102,3 +104,42 @@ class Method:
         """The network rows that the model has when it is written out, and those that were made."""
         limited = int(np.isfinite(self.grid.ram).sum())
         return {"network_rows": limited, "generated_rows": len(self.monitor)}
+
+
+class Unconstrained(Method):
+    """Reserve ignores the grid. That is not deliverable, and it bounds every other method."""
+
+    name = "unconstrained"
+    deliverable = False
+    bounds_all = True
+    uses_activations = True
+
+    def build(self) -> None:
+        if not self.stage.market.calls.is_cube:  # on the cube, (5a) says it already
+            suppliers, requirements = self.reserve.suppliers, self.reserve.requirements
+            hold_the_largest_call(self.stage, Groups.of(suppliers.service, requirements.service))
+
+    def solve(self) -> Solution:
+        self.stage.solve_within_the_grid()
+        return self.stage.solution(self.name, flows=_no_flows(self))
+
+
+class EnergyAlone(Method):
+    """The DC OPF. It buys no reserve, so it is deliverable: the fallback of every method.
+
+    It may miss a rule that asks for reserve, and is then only a warm start.
+    """
+
+    name = "energy alone"
+
+    def solve(self) -> Solution:
+        self.stage.bids.set_open(False)
+        self.stage.solve_within_the_grid(enforce_rules=False)
+        solution = self.stage.solution(self.name, flows=_no_flows(self))
+        self.stage.bids.set_open(True)
+        return solution
+
+
+def _no_flows(method: Method) -> Floats:
+    """`Solution.flows` with no columns: nothing of the grid is set aside for reserve."""
+    return np.zeros((method.grid.weights.shape[1], 0))

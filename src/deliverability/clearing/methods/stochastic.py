@@ -5,17 +5,16 @@
 
 import numpy as np
 
-from ..common.arrays import Floats
-from ..common.errors import InputError
-from ..lp.expressions import Block, Expression, dot
-from ..lp.limits import time_left
-from ..lp.model import DEVEX
-from ..market.arrays import MarketArrays
-from ..market.sites import Groups
-from .baselines import Unconstrained
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ...lp.expressions import Block, Expression, dot
+from ...lp.limits import time_left
+from ...lp.model import DEVEX
+from ...market.arrays import MarketArrays
+from ...market.sites import Groups
+from ..problem import Solution
+from .base import ElementPrices, Method, Unconstrained, WarmStart
 from .boxes import Boxes
-from .method import ElementPrices, Method, WarmStart
-from .problem import Solution
 from .sharing import relax_reserve_balance
 
 MAX_ROWS = 1_000_000

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 
 _ONE_AT_A_TIME = threading.RLock()
 # What Python, pandas or PuLP say of a common slip, and what is wrong.

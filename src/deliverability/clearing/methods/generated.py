@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..grid.worst import worst_flows
-from ..lp.limits import FEASIBILITY, NOTHING
-from .first_stage import FirstStage
-from .method import Host, Method
-from .problem import Solution
+from ...common.arrays import Floats, Ints
+from ...grid.worst import worst_flows
+from ...lp.limits import FEASIBILITY, NOTHING
+from ..first_stage import FirstStage
+from ..problem import Solution
+from .base import Host, Method
 
 _PAIRS_PER_ROUND = 300  # if there are few requirements
 _PAIRS_PER_REQUIREMENT = 4  # if there are many

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Bools, Ints, check_dense, no_indices
-from ..grid.arrays import Moves
-from ..market.arrays import MarketArrays
-from ..market.sites import gather
+from ...common.arrays import Bools, Ints, check_dense, no_indices
+from ...grid.arrays import Moves
+from ...market.arrays import MarketArrays
+from ...market.sites import gather
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,21 +11,20 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ..common.arrays import Floats
-from ..common.errors import SolverError
-from ..lp.expressions import Block, dot
-from ..lp.limits import TOLERANCE
-from ..market.sites import Groups
-from ..realtime.cuts import Multipliers, ReserveCut, deepest_cut
-from ..realtime.proof import Proof, is_enumerated
-from ..realtime.recourse import Finding, Recourse
-from ..realtime.search import RANDOM_STARTS, climb, guesses, reduced
+from ...common.arrays import Floats
+from ...common.errors import SolverError
+from ...lp.expressions import Block, dot
+from ...lp.limits import TOLERANCE
+from ...market.sites import Groups
+from ...realtime.cuts import Multipliers, ReserveCut, deepest_cut
+from ...realtime.proof import Proof, is_enumerated
+from ...realtime.recourse import Finding, Recourse
+from ...realtime.search import RANDOM_STARTS, climb, guesses, reduced
+from ..first_stage import FirstStage
+from ..problem import Solution
 from .affine import Affine
-from .baselines import Unconstrained
+from .base import Host, Method, Unconstrained, WarmStart
 from .boxes import Boxes
-from .first_stage import FirstStage
-from .method import Host, Method, WarmStart
-from .problem import Solution
 from .sharing import hold_the_largest_call
 
 _CUTS_PER_ROUND = 20
