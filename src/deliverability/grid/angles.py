@@ -23,6 +23,7 @@ class Branches(NamedTuple):
     head: Ints
     x: Floats  # per unit on BASE_MVA; a branch without any is a *coupler*
     shift: Floats  # radians
+    share: Floats  # of its susceptance and rating that an outage takes: one circuit, or all
 
 
 @lru_cache(maxsize=4)
@@ -126,14 +127,19 @@ class AngleModel:
         return direct + self._flows @ self._solve(self._flows.T @ self.branches.shift)
 
     def outage_factors(self, lost: Ints) -> Floats:
-        """The LODF, branches by lost branches: the share of a lost flow that each takes over."""
+        """The LODF, branches by lost branches: what each gains per MW that the lost one carried.
+
+        A branch that loses only one of its circuits has a factor of its own, from -1 to 0.
+        """
+        share, own_place = self.branches.share[lost], (lost, np.arange(len(lost)))
         # A transfer between its ends stands in for the outage of a branch. A coupler would carry
         # all of that transfer itself, so there a phase shift across it does.
-        by_shift = (self.branches.x[lost] == 0) & ~self.in_loop[lost]
+        by_shift = (self.branches.x[lost] == 0) & ~self.in_loop[lost] & (share == 1)
         transfers, shifts = self._incidence[lost].T.toarray(), self._flows[lost].T.toarray()
         moved = self._flows @ self._solve(np.where(by_shift, shifts, transfers))
-        own = moved[lost, np.arange(len(lost))]
-        return moved / np.where(by_shift, -own, 1 - own)
+        own = moved[own_place]
+        moved[own_place] -= 1  # the circuit that is out carries nothing
+        return share * moved / np.where(by_shift, -own, 1 - share * own)
 
 
 def _loops(tail: Ints, head: Ints, bus_count: int) -> Any:

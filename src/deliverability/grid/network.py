@@ -6,26 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Ints, check_dense, components
+from ..common.arrays import Floats, Ints, check_dense, components
 from ..common.errors import InputError, listed
 from ..tables.kinds import Source, one_hour
 from ..tables.labels import Labels
 from ..tables.values import blank
-from .angles import BASE_MVA, AngleModel, Branches
+from .angles import AngleModel, Branches
 from .arrays import with_link_elements
 from .base import Grid, take_notes
 from .domain import Domain
 from .labels import NetworkLabels, locate_ends, nodes_at_ends
 from .outages import Pairs, bridges, monitored_pairs
 
-__all__ = ["BASE_MVA", "Network"]
-
 
 class Network(Grid):
     """A DC network, where flow = 100 MVA * (angle_from - angle_to - shift) / x.
 
     branches: by name: `from`, `to`, `x` (per unit on 100 MVA), `rating` (MW, `inf` for none)
-        and optionally `shift` (degrees). A branch with x = 0 keeps its rating.
+        and optionally `shift` (degrees). A branch with x = 0 keeps its rating. Two further
+        columns matter only under outages: the number of equal `circuits` that a row stands for,
+        and its `emergency_rating` (MW). `x` and both ratings are those of all circuits together.
     nodes: optional, by node: coordinates `x` and `y`, and `fused_to`, the node to which a
         closed switch joins it. Without it, the nodes are the ends of branches and links.
     links: HVDC links by name: `from`, `to`, `p_min`, `p_max` (MW), optionally `cost`.
@@ -58,7 +58,7 @@ class Network(Grid):
         bus = self._buses()
         tail, head = locate_ends(table, self._nodes, self.nodes, "branches")
         shift = np.radians(table["shift"].to_numpy())
-        ac = Branches(bus[tail], bus[head], table["x"].to_numpy(), shift)
+        ac = Branches(bus[tail], bus[head], table["x"].to_numpy(), shift, self._outage_shares())
         bus_area = components(bus.max() + 1, ac.tail, ac.head)
         references = self._references(slack, bus, bus_area)
         model = self._model = AngleModel(ac, bus, references, self._link_arrays)
@@ -71,9 +71,9 @@ class Network(Grid):
             self._link_arrays,
             model,
             weights=pairs.weights(len(table)),
-            capacity=np.tile(table["rating"].to_numpy()[pairs.branch], 2),
+            capacity=np.tile(pairs.limit, 2),
             offset=model.shifted_flows(),
-            intact=pairs.intact(),
+            intact=np.concatenate([pairs.branch, pairs.branch + len(pairs.branch)]),
         )
 
     def _buses(self) -> Ints:
@@ -81,6 +81,17 @@ class Network(Grid):
         fused = self._node_table.get("fused_to", pd.Series(dtype=object))
         own = np.flatnonzero([not blank(name) for name in fused])
         return components(len(self.nodes), own, self._nodes.find(fused.iloc[own], "fused_to"))
+
+    def _optional(self, column: str, default: Any) -> Floats:
+        given = np.full(len(self._branches), self._branches.get(column, np.nan))
+        if len(wrong := self._branches.index[given <= 0]):
+            raise InputError(f"branches: {column} must be above 0, or blank, at {listed(wrong)}")
+        return np.where(np.isnan(given), default, given)
+
+    def _outage_shares(self) -> Floats:
+        """One of n circuits trips, or all if less than one would be left."""
+        circuits = self._optional("circuits", 1.0)
+        return np.where(circuits > 2 - 1e-6, 1 / circuits, 1.0)
 
     def _references(self, slack: Any, bus: Ints, bus_area: Ints) -> Ints:
         """The bus in each area whose angle is zero: the slack's, or else the first."""
@@ -116,8 +127,9 @@ class Network(Grid):
         if len(lost) and (cut := bridges(self._model.branches)[lost]).any():
             self.notes += (f"{cut.sum()} bridges are not taken out: {listed(self.outages[cut])}",)
             lost = lost[~cut]
-        limited = np.isfinite(self._branches["rating"].to_numpy())
-        return monitored_pairs(self._model, lost, watched[limited[watched]])
+        rating = self._branches["rating"].to_numpy()
+        emergency = self._optional("emergency_rating", rating)
+        return monitored_pairs(self._model, lost, watched, rating, emergency)
 
     @property
     def branches(self) -> pd.DataFrame:
@@ -208,21 +220,29 @@ class Network(Grid):
     def with_ratings(self, ratings: Any) -> "Network":
         """A new network with these ratings, in MW by branch. Other branches keep theirs.
 
+        An emergency rating keeps its ratio to the rating, and is dropped where it has none.
+
         >>> print(dv.example("triangle").grid.with_ratings({"A-B": 25}).branches["rating"]["A-B"])
         25.0
         """
         given, table = pd.Series(ratings), self.branches
         rows = self._branch_names.find(given.index, "ratings", unique=True)
         table.loc[table.index[rows], "rating"] = given.to_numpy()
+        if "emergency_rating" in table:
+            old = self._branches["rating"]
+            scaled = (table["emergency_rating"] * table["rating"] / old).where(old > 0)
+            table.loc[table["rating"] != old, "emergency_rating"] = scaled.where(scaled > 0)
         return self.replace(branches=table)
 
     def with_outages(
         self, outages: Iterable[Any] | None = None, monitored: Iterable[Any] | None = None
     ) -> "Network":
-        """The N-1 network: each monitored branch also keeps its rating under each outage.
+        """The N-1 network: each monitored branch also keeps within its limit under each outage.
 
         Both default to all branches. The flow on b under the outage of o is
-        flow[b] + LODF[b, o] * flow[o]. Bridges are not taken out, and `notes` names them.
+        flow[b] + LODF[b, o] * flow[o]. Its limit is its `emergency_rating`, or else its rating.
+        A row of n `circuits` loses one, and keeps (n - 1) / n of its susceptance and its limit.
+        Bridges are not taken out, and `notes` names them.
 
         >>> grid = dv.example("triangle").grid.with_outages(["B-C"])
         >>> grid.overloads({"C": 15, "B": -15}).round().to_dict()

@@ -22,6 +22,7 @@ class Pairs(NamedTuple):
     branch: Ints
     outage: Ints  # -1 for none
     factor: Floats
+    limit: Floats  # MW
 
     def weights(self, branch_count: int) -> Any:
         """Sparse, elements by branches: every pair forward, then every pair backward."""
@@ -29,24 +30,28 @@ class Pairs(NamedTuple):
         forward = pick[self.branch] + pick[self.outage.clip(0)] * self.factor[:, None]
         return sparse.vstack([forward, -forward], format="csr")
 
-    def intact(self) -> Ints:
-        return np.concatenate([self.branch, self.branch + len(self.branch)])
 
-
-def monitored_pairs(model: AngleModel, lost: Ints, monitored: Ints) -> Pairs:
+def monitored_pairs(
+    model: AngleModel, lost: Ints, monitored: Ints, rating: Floats, emergency: Floats
+) -> Pairs:
+    """Every branch at its `rating`, and the monitored ones at `emergency` under each outage."""
+    monitored = monitored[np.isfinite(emergency[monitored])]
     if len(lost) * len(monitored) > MAX_OUTAGE_PAIRS:
         raise InputError(
             f"{len(monitored):,} monitored branches under {len(lost):,} outages are past the "
             f"limit of {MAX_OUTAGE_PAIRS:,} pairs. Choose some with outages= or monitored=."
         )
-    count = len(model.branches.x)
-    found = [Pairs(np.arange(count), np.full(count, -1), np.zeros(count))]
+    count = len(rating)
+    found = [Pairs(np.arange(count), np.full(count, -1), np.zeros(count), rating)]
     for start in range(0, len(lost), _OUTAGES_AT_ONCE):
         some = lost[start : start + _OUTAGES_AT_ONCE]
         factors = model.outage_factors(some)[monitored]
-        # A branch that the outage does not move is covered by its intact element.
-        i, j = np.nonzero((abs(factors) > 1e-11) & (monitored[:, None] != some))
-        found.append(Pairs(monitored[i], some[j], factors[i, j]))
+        left = 1 - model.branches.share[some] * (monitored[:, None] == some)
+        limits = left * emergency[monitored, None]
+        # The intact element covers a branch whose flow stays, unless its limit falls.
+        differs = (abs(factors) > 1e-11) | (limits < rating[monitored, None])
+        i, j = np.nonzero(differs & (left > 0))
+        found.append(Pairs(monitored[i], some[j], factors[i, j], limits[i, j]))
     return Pairs(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -56,4 +61,4 @@ def bridges(branches: Branches) -> Bools:
 
     ends = list(zip(branches.tail.tolist(), branches.head.tolist(), strict=True))
     cut = {frozenset(edge) for edge in nx.bridges(nx.MultiGraph(ends))}
-    return np.array([frozenset(pair) in cut for pair in ends], dtype=bool)
+    return np.array([frozenset(pair) in cut for pair in ends], dtype=bool) & (branches.share == 1)

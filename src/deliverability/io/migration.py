@@ -9,6 +9,7 @@ import pandas as pd
 from ..common.errors import DataWarning, InputError
 from ..market.costs import RELEASED_PIECES
 from ..tables.columns import KINDS
+from ..tables.headers import match_loosely
 from ..tables.kinds import Checked, one_hour
 from .sheets import encode
 
@@ -18,6 +19,15 @@ def drop_idle_chords(generators: pd.DataFrame, values: dict[str, Any]) -> None:
     curved = "cost_quadratic" in generators and generators["cost_quadratic"].any()
     if not curved and values["quadratic_pieces"] == RELEASED_PIECES:
         values["quadratic_pieces"] = None
+
+
+def set_aside(table: pd.DataFrame, *columns: str) -> None:
+    """Rename what would be read as columns that came with format 3, so that it stays unused."""
+    for i in match_loosely(table.columns.tolist(), columns).values():
+        old, new = table.columns[i], f"unused {table.columns[i]}"
+        table.rename(columns={old: new}, inplace=True)
+        message = f"The column {old!r} was not used when it was saved, and is now called {new!r}."
+        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def as_saved(table: Any, kind: str, saved_headers: Iterable[str], notes: Iterable[str]) -> Any:

@@ -16,10 +16,10 @@ from ..market.activations import Activations
 from ..market.case import Case
 from ..studies.study import Study
 from ..tables.cells import read_text
-from .migration import as_saved, drop_idle_chords
+from .migration import as_saved, drop_idle_chords, set_aside
 from .sheets import read_sheet, write_sheet
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "deliverability.json"
 _TYPES: dict[str, Any] = {kind.__name__: kind for kind in (Case, Result, Study, Network, Domain)}
 
@@ -145,6 +145,10 @@ def _read(entry: dict[str, Any], root: Path, version: int) -> Any:
         del values["activations"]
     if version == 1 and entry["type"] == "Case":
         drop_idle_chords(parts["generators"], values)
+    if version < 3 and entry["type"] == "Network":
+        set_aside(parts["branches"], "circuits", "emergency_rating")
+    if version < 3 and entry["type"] == "Case":
+        set_aside(parts["generators"], "sells_reserve")
     if entry["type"] in ("Case", "Network", "Domain"):
         for name in entry["tables"].keys() - {"activations"}:
             headers = entry["tables"][name]["types"]

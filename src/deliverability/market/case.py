@@ -40,8 +40,9 @@ class Case:
     Each table is a DataFrame, or the path of a CSV or xlsx file. A case never changes: its
     attributes give copies, and `replace` gives a new case.
 
-    generators: by name: `node`, `cost`, `p_min`, `p_max`; optionally `cost_fixed` (per hour)
-        and `cost_quadratic` (per MW^2 h).
+    generators: by name: `node`, `cost`, `p_min`, `p_max`; optionally `cost_fixed` (per hour),
+        `cost_quadratic` (per MW^2 h) and `sells_reserve` (0 for a unit that makes no offer
+        unless `reserve_offers` names it).
     load: by node, fixed withdrawals less fixed injections.
     reserve_demand: a row per step: `node`, `quantity`, `value`; optionally `direction`, `product`.
     reserve_offers: `generator`, `quantity`, `cost`; optionally `direction`, `product`. Without

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
 from ..common.errors import DataWarning, InputError, listed
 from ..grid import Grid, Network
 from ..grid.base import take_notes
@@ -102,11 +102,12 @@ def bid_arrays(
         p_max=table["p_max"].to_numpy(),
         costs=unit_costs(table, segments.table, segments.at, pieces),
     )
-    return units, *_reserve_arrays(demand, offers, units)
+    sells = np.asarray(table.get("sells_reserve", 1)) != 0
+    return units, *_reserve_arrays(demand, offers, units, sells)
 
 
 def _reserve_arrays(
-    demand: Located, offers: Located | None, units: Units
+    demand: Located, offers: Located | None, units: Units, sells: Bools
 ) -> tuple[tuple[str, ...], Reserve]:
     """The services in demand, in the order in which they are first named, and their market."""
     wanted = service_names(demand.table)
@@ -121,7 +122,7 @@ def _reserve_arrays(
     )
 
     if offers is None:  # every unit offers all its room for every service, for nothing
-        flexible = np.flatnonzero(units.p_max > units.p_min)
+        flexible = np.flatnonzero(sells & (units.p_max > units.p_min))
         unit = np.tile(flexible, len(number))
         service = np.repeat(np.arange(len(number)), len(flexible))
         row = np.arange(len(unit))

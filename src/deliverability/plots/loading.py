@@ -111,6 +111,9 @@ def _elements(lines: list[Line], table: pd.DataFrame) -> Iterator[tuple[Line, bo
         if line.is_link or np.isfinite(line.rating):
             owners.setdefault(f"{line.name} forward", []).append((line, True))
             owners.setdefault(f"{line.name} backward", []).append((line, False))
+    for line in lines:  # one without a rating may have an emergency rating
+        owners.setdefault(f"{line.name} forward", [(line, True)])
+        owners.setdefault(f"{line.name} backward", [(line, False)])
     for row, again in zip(table.itertuples(), table.index.duplicated(), strict=True):
         name, outage = str(row.Index), ""
         if name not in owners:

@@ -17,6 +17,8 @@ from .values import NO_VALUE, Formula, Percentage, Where, blank
 
 _NOT_NEGATIVE = {"quantity", "rating", "cost_quadratic", "weight", "capacity"}
 _INFINITE = {"p_max": np.inf, "p_min": -np.inf, "rating": np.inf, "capacity": np.inf}
+# A blank is one circuit, the usual rating, and a unit that sells.
+_MAY_BE_BLANK = {"circuits", "emergency_rating", "sells_reserve"}
 _DIRECTIONS = {
     **dict.fromkeys(["up", "upward", "upwards", "u", "pos", "positive"], "up"),
     **dict.fromkeys([*DOWN, "d"], "down"),
@@ -43,7 +45,9 @@ def refuse(bad: Any, where: Where, problem: str) -> None:
 
 def check_numbers(values: Floats, column: str, kind: Kind, where: Where) -> None:
     """Refuse numbers that are missing, or outside the column's range."""
-    if not np.isfinite(values).all():
+    if column == "sells_reserve":
+        refuse(~np.isin(np.nan_to_num(values), (0, 1)), where, f"{column} must be 0 or 1")
+    if column not in _MAY_BE_BLANK and not np.isfinite(values).all():
         refuse(np.isnan(values), where, f"{column} is empty or NaN")
         offered = (kind.name, column) == ("reserve_offers", "quantity")
         allowed = np.inf if offered else _INFINITE.get(column)

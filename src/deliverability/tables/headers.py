@@ -127,6 +127,7 @@ def match_loosely(header: Sequence[Any], wanted: Sequence[str]) -> dict[str, int
 def misspelt(header: Sequence[str], absent: Sequence[str]) -> tuple[str, str] | None:
     """A header that is nearly the name of an absent column, and that name."""
     texts = {plain(cell): cell for cell in header}
+    texts.pop("circuit", None)  # which names a circuit, and does not count them
     for column in absent:
         if len(column) > 4 and (near := difflib.get_close_matches(plain(column), texts, 1, 0.85)):
             return texts[near[0]], column

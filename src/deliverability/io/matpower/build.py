@@ -5,7 +5,8 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
-from ...grid.network import BASE_MVA, Network
+from ...grid import Network
+from ...grid.angles import BASE_MVA
 from ...market.case import Case
 from ..report import Report, refuse
 from .costs import generator_costs

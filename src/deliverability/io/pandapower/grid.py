@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ...grid.network import BASE_MVA
+from ...grid.angles import BASE_MVA
 from ..report import Report, refuse
 from .tables import column, live, names
 

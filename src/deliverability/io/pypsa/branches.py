@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats
-from ...grid.network import BASE_MVA
+from ...grid.angles import BASE_MVA
 from ..report import Report
 from .components import NOISE, Components, Snapshot, scaled
 
