@@ -3,12 +3,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 NEWEST := .venv-newest/bin
+MICROMAMBA ?= micromamba
+# Nothing from outside that environment may stand in for what it lacks.
+ALONE := env -u PYTHONPATH PYTHONNOUSERSITE=1
 # The last Python 3.12+ among those on the path and in pyenv.
 NEWER_PYTHON ?= $(lastword $(shell for p in python3.12 python3.13 python3.14 \
 	$$(pyenv root 2>/dev/null)/versions/3.1[2-9]*/bin/python; \
 	do $$p -c 'import sys; print(sys.executable)' 2>/dev/null; done))
 
-.PHONY: sweep study year test lab bench lint test-newest
+.PHONY: sweep study year test lab bench lint test-newest test-conda
 
 study: $(READY)
 	$(BIN)/python notebooks/run.py
@@ -45,6 +48,18 @@ test-newest: $(READY)
 		-e ".[pypsa,data]" "pulp>=4" "pandas>=3" pytest nbval nbclient; \
 	$(NEWEST)/python -m pytest --doctest-modules src; \
 	$(NEWEST)/python -m pytest --nbval-lax --nbval-current-env tests notebooks/0[34]_*.ipynb; fi
+
+# The README's example and notebooks 1 to 4, in the environment of environment.yml.
+test-conda: .venv-conda/ready
+	$(ALONE) $(MICROMAMBA) run --prefix "$(CURDIR)/.venv-conda" \
+		python -m pytest --nbval-lax --nbval-current-env notebooks/0[1-4]_*.ipynb \
+		"tests/test_project.py::test_the_code_in_the_docs_runs_and_their_links_resolve[README.md]"
+
+.venv-conda/ready: environment.yml pyproject.toml
+	rm -rf .venv-conda
+	$(ALONE) $(MICROMAMBA) create --yes --quiet --prefix "$(CURDIR)/.venv-conda" \
+		--override-channels --channel conda-forge --file environment.yml
+	touch $@
 
 $(READY): pyproject.toml
 	$(PYTHON) -c 'import sys; assert sys.version_info >= (3, 11), "Python 3.11 or later is needed"'
