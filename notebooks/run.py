@@ -32,6 +32,8 @@ COMMANDS = {
     ("make year", "year.md"): {
         ("year_days.csv",): "Each market design's totals for each day of 2020 on the RTS-GMLC "
         "test grid, under our own bids and offers, in MWh and USD.",
+        ("year_checks.csv",): "For each design, the hours of 2020 on the RTS-GMLC test grid that "
+        "are proven deliverable, refuted or undecided, and what a replay of the calls finds stuck.",
         ("year_stuck.csv",): "The MWh that are stuck in 2020 on the RTS-GMLC test grid if the "
         "market ignores the grid, by month, hour of the day, direction and line.",
         ("year_variants.csv",): "Each design's totals over every 73rd hour of 2020 on the RTS-GMLC "

@@ -2,6 +2,7 @@
 
 import sys
 from importlib import metadata
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -106,7 +107,7 @@ def test_the_nordic_rule_sees_the_grids_own_flows(study):
 
 
 def test_the_operators_sets_are_covered_and_the_cube_is_not(schedules):
-    for name, calls in ("CAISO-style", dv.all_at_once()), ("MISO-style", dv.at_most(1)):
+    for name, calls in ("CAISO-style", dv.all_at_once()), ("one farm at a time", dv.at_most(1)):
         assert dv.verify(schedules[name], activations=calls).deliverable is True
         assert dv.verify(schedules[name], activations=dv.every_pattern()).deliverable is False
 
@@ -116,6 +117,44 @@ def test_the_shortcuts_change_nothing(study, hour):
     hour = study.forecast.sum(axis=1).idxmin() if hour == "no wind" else hour
     quick, full = (pd.DataFrame(study.study(hour, shortcuts=s)) for s in (True, False))
     pd.testing.assert_frame_equal(quick, full, check_dtype=False, rtol=0, atol=1e-3)
+
+
+def test_every_schedule_is_verified_and_replayed(study, monkeypatch):
+    seen = {"verify": set(), "replay": set()}
+    schedules = study.designs(WINDY)
+    monkeypatch.setattr(study, "designs", lambda *_: schedules)
+    for name, ids in seen.items():
+        real = getattr(dv, name)
+
+        def spy(schedule, *args, real=real, ids=ids, **options):
+            ids.add(id(schedule))
+            return real(schedule, *args, **options)
+
+        monkeypatch.setattr(dv, name, spy)
+    study.study(WINDY)
+    assert seen["verify"] == seen["replay"] == set(map(id, schedules.values()))
+
+
+def test_a_design_is_not_believed_for_its_name(study, year, schedules, monkeypatch):
+    swapped = {"exact": schedules["ignoring the grid"], "boxes": schedules["boxes"]}
+    monkeypatch.setattr(study, "designs", lambda *_: swapped)
+    found = year.checks(pd.DataFrame(study.study(WINDY)))
+    assert found[["proven", "refuted", "undecided"]].to_numpy().tolist() == [[0, 1, 0], [1, 0, 0]]
+
+
+def test_the_verdicts_agree_with_a_replay_of_every_corner(study, schedules):
+    for schedule in schedules.values():
+        corners = study.CORNERS * study.bought_by(schedule)
+        assert study.judge(schedule, WINDY)["proven"] == study.fits(schedule, corners)
+
+
+def test_the_checks_count_undecided_and_contradicted_hours(study, year, monkeypatch):
+    row = study.study(CALM)[-1]
+    assert row["proven"] == 1
+    failed = row | {"stuck down": 2.0, "peak down": 24.0}
+    monkeypatch.setattr(dv, "verify", lambda *_, **__: SimpleNamespace(deliverable=None))
+    found = year.checks(pd.DataFrame([row, failed, study.study(CALM)[-1]]))
+    assert found.loc["exact"].tolist() == [3, 2, 0, 1, 1, 1, 0, 2, 0, 24]
 
 
 def test_under_commitment_a_plant_that_is_off_holds_nothing(study):
@@ -156,17 +195,17 @@ def test_other_assumptions_are_not_resumed(year, asked, tmp_path):
 
 
 def test_the_fingerprint_follows_the_code_and_not_the_prose(year, tmp_path, monkeypatch):
-    path, package = tmp_path / "notebook.ipynb", tmp_path / "package"
+    path, package = tmp_path / "study.py", tmp_path / "package"
     package.mkdir()
 
     def after(old="", new=""):
-        text = year.NOTEBOOK.read_text(encoding="utf-8")
+        text = year.STUDY.read_text(encoding="utf-8")
         assert old in text
         path.write_text(text.replace(old, new), encoding="utf-8")
         return year.fingerprint(path, package)
 
     first = after()
-    assert after("# 16.", "# Sixteen.") == after("# picks one", "# chooses one") == first
+    assert after("# picks one", "# chooses one") == first
     assert after("value_up: float = 1000", "value_up: float = 999") != first
     assert after("dv.at_most(1))", "dv.at_most(2))") != first
     (package / "new.py").write_text("x = 1")
@@ -186,6 +225,8 @@ def test_a_real_run_in_two_processes_writes_the_tables(year, study, tmp_path, ca
     assert len(days) == 8 and (days["hours"] == 2).all() and (days["day"] == "2020-02-10").all()
     stuck = days.loc["ignoring the grid", ["stuck up", "stuck down"]].sum()
     assert pd.read_csv(tmp_path / "year_stuck.csv")["MWh"].sum() == pytest.approx(stuck, abs=0.05)
+    checks = pd.read_csv(tmp_path / "year_checks.csv", index_col="design")
+    assert checks["refuted"].equals(days["unsafe"]) and checks.at["exact", "proven"] == 2
     varied = pd.read_csv(tmp_path / "year_variants.csv", index_col=["variant", "design"])
     assert varied.at[("free offers", "exact"), "welfare"] > varied.at[("ours", "exact"), "welfare"]
 
