@@ -142,3 +142,19 @@ def test_bad_sets(activations, message):
 def test_bad_budgets(k):
     with pytest.raises(dv.InputError, match="whole number"):
         dv.at_most(k)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_patterns_of_a_result_serve_as_a_set(seed):
+    """The schedule fits them, and one that ignores the grid does not."""
+    case = random_case(seed, rich=seed > 1).replace(reserve_offers=None)
+    result = dv.clear(case, "exact")
+    if result.patterns.empty:
+        with pytest.raises(dv.InputError, match="no pattern"):
+            dv.verify(result, activations=result.patterns)
+        return
+    assert dv.verify(result, activations=result.patterns)
+    assert not dv.verify(dv.clear(case, "unconstrained"), activations=result.patterns)
+    listed = case.replace(activations=result.patterns)
+    assert listed.arrays.calls.matrix.sum() == len(result.patterns)
+    assert dv.clear(listed, "exact").welfare >= result.welfare - 1e-6

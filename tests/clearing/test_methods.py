@@ -207,3 +207,18 @@ def test_compare():
     table = dv.compare(example("triangle"), ["boxes", "unconstrained"])
     assert table["gap"].tolist() == approx([140, np.nan], nan_ok=True)
     assert table["overload"].tolist() == approx([0, 70 / 3])
+
+
+def test_ratings_that_cannot_bind_get_a_note():
+    case = example("triangle")
+    roomy = case.replace(grid=dv.Network(case.grid.branches.assign(rating=9900.0)))
+    assert "ratings placeholders" in dv.clear(roomy).notes[0]
+    assert dv.clear(case).notes == ()
+
+
+@pytest.mark.parametrize("method", dv.METHODS)
+def test_a_grid_with_no_units_clears_to_nothing(method):
+    case = dv.Case(example("triangle").grid, example("triangle").generators.iloc[:0])
+    result = dv.clear(case, method)
+    assert result.welfare == 0 and dv.verify(result)
+    assert dv.clear(case.with_reserve_demand([("A", 5, 1)]), method).welfare == 0

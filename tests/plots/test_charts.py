@@ -69,3 +69,19 @@ def test_only_a_run_that_stopped_is_marked_so():
     table.loc["slow", "status"] = "time_limit"
     marked = ["time limit" in text.get_text() for text in plots.comparison(table).texts]
     assert marked == [False, False, True]
+
+
+def test_many_curves_each_look_different():
+    ax = plots.curves(pd.DataFrame(np.eye(30)))
+    plots.curves(pd.Series([1, 2]), ax)
+    looks = {(line.get_color(), line.get_linestyle(), line.get_marker()) for line in ax.lines}
+    assert len(looks) == 31
+
+
+def test_a_map_takes_a_case_and_names_what_it_cannot_draw():
+    case = example("template")
+    assert len(plots.network(case).texts) == len(plots.network(case.grid).texts) > 0
+    with pytest.raises(dv.InputError, match="not DataFrame"):
+        plots.network(case.grid.branches)
+    with pytest.raises(dv.InputError, match="plots.polytope"):
+        plots.network(case.grid.to_domain())

@@ -1,5 +1,6 @@
 """Cuts hold for every deliverable schedule, and make another model deliverable."""
 
+import numpy as np
 import pandas as pd
 import pytest
 import reference
@@ -112,3 +113,40 @@ def test_an_unused_column_of_a_table_of_activations_is_reported(check):
     table = pd.DataFrame({"pattern": [1], "node": "A", "fraction": 1.0, "owner": "TSO"})
     with pytest.warns(dv.DataWarning, match="the column 'owner' is not used"):
         check(dv.clear(example("triangle")), activations=table)
+
+
+def test_a_cut_covers_a_node_that_bought_nothing():
+    """Called together, A and B put a third of their difference on a line of 10 MW."""
+    for demand in (None, [("A", 100, 1)]):
+        case = example("triangle").with_reserve_demand(demand).replace(activations=dv.all_at_once())
+        [cut] = dv.cuts(dv.Schedule(case, {}, {"unit C": 60}, {"A": 60, "B": 0}))
+        fits = dv.Schedule(case, {}, {"unit C": 120}, {"A": 60, "B": 60})
+        assert dv.verify(fits)
+        assert cut.accepted["up"][["A", "B"]].tolist() == approx([1 / 3, -1 / 3])
+        assert cut.reserve.iloc[0, 0] == approx(0) and cut.limit == approx(10)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_cuts_hold_for_schedules_that_buy_elsewhere(seed):
+    """The schedules behind the cuts buy at few nodes, and their case has no demand. The others
+    are optima of the written-out LP, on the case's demand and for gains drawn at random."""
+    case = with_a_set(random_case(seed, rich=seed > 9), seed)
+    free = dv.clear(case, "unconstrained")
+    bare = case.replace(activations=None, reserve_offers=None).with_reserve_demand(None)
+    bare = bare.replace(activations=case.activations)
+    rng, exact = np.random.default_rng(seed), Model(1200)
+    quantities = add_market(exact, case, "stochastic")[1]
+    others = []
+    for _ in range(3):
+        exact.maximise(sum(rng.uniform(-0.3, 1) * quantity for quantity in quantities.values()))
+        others.append(schedule_of(exact, case, quantities))
+    cuts = []
+    for nodes in (*([node] for node in free.accepted.index), free.accepted.index):
+        accepted = free.accepted.loc[nodes]
+        cuts += dv.cuts(dv.Schedule(bare, free.dispatch, free.reserve, accepted, free.links))
+    for cut in cuts:
+        for other in others:
+            energy = cut.dispatch @ other.dispatch + cut.links @ other.links
+            held, bought = cut.reserve * other.reserve, cut.accepted * other.accepted
+            assert energy + held.sum().sum() + bought.sum().sum() <= cut.limit + 1e-6
+    assert cuts or dv.verify(free)

@@ -94,3 +94,15 @@ def test_shared_reserve_falls_short_and_unbought_reserve_is_beyond():
 def test_bad_calls(calls, message):
     with pytest.raises(dv.InputError, match=message):
         dv.replay(FREE, calls)
+
+
+def test_what_is_stuck_is_told_by_direction():
+    """A call at A alone, of either direction, may be 30 MW."""
+    units = example("triangle").generators.assign(p_min=-200.0)
+    case = example("triangle").replace(generators=units)
+    held = pd.DataFrame({"up": [100], "down": [100]}, ["unit C"])
+    schedule = dv.Schedule(case, {}, held, held.set_axis(["A"]))
+    table = dv.replay(schedule, pd.DataFrame({"A up": [50, 0, 90, 10], "A down": [0, 70, 20, 10]}))
+    assert table["stuck_up"].tolist() == approx([20, 0, 40, 0])
+    assert table["stuck_down"].tolist() == approx([0, 40, 0, 0])
+    assert table["stuck"].tolist() == approx([20, 40, 40, 0])

@@ -159,3 +159,11 @@ def test_the_construction_fails_without_the_positive_part():
     assert dv.construct(result, {"A": 1}, netted).overload == approx(70 / 3)
     with pytest.raises(dv.InputError, match="needs a box"):
         dv.construct(result)
+
+
+def test_a_verdict_is_true_only_with_a_proof():
+    case = example("triangle")
+    assert dv.verify(dv.clear(case)) and not dv.verify(dv.clear(case, "unconstrained"))
+    undecided = dv.verify(dv.clear(case))
+    undecided.deliverable = None
+    assert not undecided

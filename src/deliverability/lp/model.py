@@ -181,6 +181,8 @@ class LP:
 
     def solve(self) -> None:
         """Solve to optimality, or raise Infeasible, Unbounded, TimeoutError or SolverError."""
+        if not self.column_count:  # HiGHS would not look at the rows
+            self.add_variables(1, upper=0)
         status = self._run()
         # A long warm run can end in a bad basis, and then in a wrong claim of infeasibility.
         for solver in ("simplex", "ipm"):

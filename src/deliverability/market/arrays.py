@@ -1,12 +1,12 @@
 """The array form of a case and of a schedule. Quantities are in MW, and costs per MW or MWh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, sum_by
+from ..common.arrays import Floats, Ints, no_indices, sum_by
 from ..grid.arrays import GridArrays
 from .calls import Calls
 from .costs import Costs
@@ -109,6 +109,7 @@ class ScheduleArrays:
     sign: Floats  # by service
     reserve: Floats  # units by services
     accepted: Floats  # nodes by services
+    named: Ints = field(default_factory=no_indices)  # nodes that it lists, even with nothing bought
 
     @cached_property
     def state(self) -> Floats:
@@ -116,8 +117,8 @@ class ScheduleArrays:
 
     @cached_property
     def buyers(self) -> Ints:
-        """The nodes that have reserve demand or accept any: the rows of a table `accepted`."""
-        accepting = np.flatnonzero(self.accepted.any(axis=1))
+        """The nodes that have reserve demand, accept any or are named: the rows of `accepted`."""
+        accepting = np.union1d(np.flatnonzero(self.accepted.any(axis=1)), self.named)
         return np.union1d(accepting, self.market.reserve.requirements.node)
 
     @cached_property

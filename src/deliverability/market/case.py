@@ -342,6 +342,11 @@ def remarks(case: Case) -> list[str]:
             f"Quadratic costs are cut into {case.quadratic_pieces} chords, which overstate the "
             f"total cost by at most {case.cost_error:.4g}."
         )
+    if isinstance(case.grid, Network) and _ratings_are_idle(case.arrays):
+        found.append(
+            "No branch has a rating below all the load and reserve demand together, so the "
+            "branches do not limit this market. Are the ratings placeholders?"
+        )
     offered = set(reserve.offers.service.tolist())
     if missing := [name for service, name in enumerate(services) if service not in offered]:
         found.append(f"Nobody offers {listed(missing)}.")
@@ -351,6 +356,17 @@ def remarks(case: Case) -> list[str]:
         if names := [f"{node} {services[s]}" for node, s in zip(nodes, idle.service, strict=True)]:
             found.append(f"No pattern calls {listed(names)}, so no reserve is held for that.")
     return found
+
+
+def _ratings_are_idle(market: MarketArrays) -> bool:
+    """Whether each branch could carry all the power that is consumed or called."""
+    grid = market.grid
+    room = grid.ram[: len(grid.ram) - len(grid.link_elements)]
+    consumed = market.withdrawal.clip(0).sum() - market.units.p_min.clip(max=0).sum()
+    moved = consumed + market.reserve.bids.quantity.sum()
+    by_links = np.maximum(grid.links.p_max, -grid.links.p_min).sum()
+    capped = market.reserve_cap is not None
+    return bool(len(room) and not capped and moved > 0 and moved + by_links < room.min())
 
 
 def summary(case: Case) -> dict[str, str]:

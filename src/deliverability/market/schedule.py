@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints, sum_by
+from ..common.arrays import Floats, Ints, no_indices, sum_by
 from ..common.errors import InputError, listed
 from ..common.parts import as_html
 from ..grid.base import check_balance, flows_at
@@ -151,6 +151,7 @@ def _read(
         sign=signs(services),
         reserve=_filled(held, units.labels, services, "reserve"),
         accepted=_filled(bought, grid.nodes, services, "accepted"),
+        named=_named(bought, grid.nodes),
     )
     return pd.Index(services, name="service", dtype=object), arrays
 
@@ -175,6 +176,11 @@ def _filled(columns: dict[str, Any], labels: Labels, services: list[str], title:
         names = np.array(list(labels.at), dtype=object)
         raise InputError(f"{title}: negative at {listed(names[negative])}")
     return values
+
+
+def _named(columns: dict[str, Any], nodes: Labels) -> Ints:
+    given = [pd.Series(column) for column in columns.values() if column is not None]
+    return np.concatenate([no_indices(), *(nodes.find(c.index, "accepted") for c in given)])
 
 
 def _check(case: Case, schedule: ScheduleArrays) -> None:

@@ -6,13 +6,15 @@ import pandas as pd
 
 from ..clearing import Result
 from ..common.errors import InputError
-from .style import COLORS, INK, LINES, figure, plain, styled
+from .style import COLORS, INK, LINES, STYLE, figure, plain, styled
 
 _STOPPED = {
     "time_limit": "at its time limit",
     "within_gap": "within its gap",
     "numerical_trouble": "stopped early",
 }
+_MARKERS = (".", "v", "P", "*", "<", "p", ">")  # none of them a method's
+_DASHES = ("-", "--", ":", "-.")
 
 
 @styled
@@ -92,9 +94,16 @@ def curves(table: pd.DataFrame | pd.Series, ax: Any = None, **settings: Any) -> 
     columns = [(table.name, table)] if isinstance(table, pd.Series) else table.items()
     for name, column in columns:
         known = column.dropna()
-        look = {"color": COLORS.get(name)} | LINES.get(name, {"marker": "."})
+        look = {"color": COLORS.get(name)} | (LINES.get(name) or _next_look(ax))
         ax.plot(known.index, known, label=None if name is None else plain(name), **look)
     ax.set(**{"xlabel": table.index.name} | settings)
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
     return ax
+
+
+def _next_look(ax: Any) -> dict[str, Any]:
+    """The style has few colours, so each round of them gets a marker and a dash of its own."""
+    unnamed = sum(line.get_marker() in _MARKERS for line in ax.lines)
+    turn = unnamed // len(STYLE["axes.prop_cycle"])
+    return {"marker": _MARKERS[turn % len(_MARKERS)], "linestyle": _DASHES[turn % len(_DASHES)]}

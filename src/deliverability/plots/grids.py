@@ -14,7 +14,8 @@ from matplotlib.lines import Line2D
 from ..clearing import Result
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from ..grid import Network
+from ..grid import Domain, Network
+from ..market.case import Case
 from ..market.schedule import Schedule
 from ..tables.labels import Labels
 from . import layout, loading
@@ -45,7 +46,7 @@ _LOOKS = {
 
 @styled
 def network(
-    grid: Network | Schedule,
+    grid: Network | Case | Schedule,
     ax: Any = None,
     *,
     flows: pd.DataFrame | None = None,
@@ -55,7 +56,7 @@ def network(
     names: Any = None,
     legend: bool = True,
 ) -> Any:
-    """Draw a network, or a result on its network.
+    """Draw a network, a case's network, or a result on its network.
 
     A line's width shows its energy as a share of its rating, and a pale band shows its reserve.
     Full and overloaded lines stand out, and links are dashed. On a small network each line reads
@@ -78,9 +79,12 @@ def network(
     """
     result = grid if isinstance(grid, Result) and flows is None else None
     schedule = grid if isinstance(grid, Schedule) else None
-    net = grid if schedule is None else schedule.case.grid
-    if not isinstance(net, Network):
+    owner = grid if schedule is None else schedule.case
+    net = owner.grid if isinstance(owner, Case) else owner
+    if isinstance(net, Domain):
         raise InputError("only a Network has branches to draw; for a domain, see plots.polytope")
+    if not isinstance(net, Network):
+        raise InputError(f"give a Network, a Case or a result, not {type(net).__name__}")
     if schedule is not None and flows is None:
         flows = schedule.flows
     lines = loading.lines(net, flows, result)

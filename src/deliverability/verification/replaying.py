@@ -33,12 +33,14 @@ def replay(schedule: Schedule, calls: pd.DataFrame, *, progress: bool = True) ->
         shared. The calls of that service are then all cut by one share.
     overload: on the worst `element`, under the best response to what remains.
     stuck: the least part of what remains that must go unanswered, if nothing may be overloaded.
+    stuck_up, stuck_down: its parts in each direction. Where a row calls both ways, several answers
+        may leave the same total stuck, and these are the parts of one of them.
 
     >>> result = dv.clear(dv.example("triangle"), "unconstrained")
     >>> dv.replay(result, pd.DataFrame({"A": [50, 120], "B": [50, 40]})).round(1)
-       called  beyond  shortfall  overload  stuck       element
-    0   100.0     0.0        0.0       0.0    0.0          None
-    1   160.0    20.0        0.0      10.0   30.0  A-B backward
+       called  beyond  shortfall  overload  stuck       element  stuck_up  stuck_down
+    0   100.0     0.0        0.0       0.0    0.0          None       0.0         0.0
+    1   160.0    20.0        0.0      10.0   30.0  A-B backward      30.0         0.0
     """
     trial = Trial(schedule)
     booking = trial.booking
@@ -51,13 +53,14 @@ def replay(schedule: Schedule, calls: pd.DataFrame, *, progress: bool = True) ->
     answered = booking.within_reach(within)
 
     judge = Judge(booking)
-    overload, stuck, element = np.zeros(len(asked)), np.zeros(len(asked)), np.full(len(asked), -1)
+    overload, stuck_up, stuck_down = np.zeros((3, len(asked)))
+    element = np.full(len(asked), -1)
     with tqdm(total=len(asked), delay=2, disable=not progress, unit=" rows") as bar:
         for part in chunks(len(asked), max(judge.width, 2000)):
             doubtful = part.start + np.flatnonzero(~judge.surely_fit(answered[part]))
             bar.update(len(answered[part]) - len(doubtful))
             for i in doubtful:
-                overload[i], stuck[i], element[i] = judge.rule(answered[i])
+                overload[i], stuck_up[i], stuck_down[i], element[i] = judge.rule(answered[i])
                 bar.update()
 
     def past(amount: Floats, rounding: float) -> Floats:
@@ -68,8 +71,10 @@ def replay(schedule: Schedule, calls: pd.DataFrame, *, progress: bool = True) ->
         "beyond": past(asked.sum(axis=1) - within.sum(axis=1), PROOF_TOLERANCE),
         "shortfall": past(within.sum(axis=1) - answered.sum(axis=1), SLACK),
         "overload": overload,
-        "stuck": stuck,
+        "stuck": stuck_up + stuck_down,
         "element": pd.Series(trial.labels.elements_or_none(element), dtype=object),
+        "stuck_up": stuck_up,
+        "stuck_down": stuck_down,
     }
     return pd.DataFrame(table).set_axis(calls.index)
 
@@ -120,7 +125,9 @@ def _site(trial: Trial, name: Any) -> tuple[int, int]:
 
 class Ruling(NamedTuple):
     overload: float  # MW, under the best response
-    stuck: float  # the least MW that must go unanswered to avoid any overload
+    # The least MW that must go unanswered to avoid any overload, by direction.
+    stuck_up: float
+    stuck_down: float
     element: int  # the most overloaded one, or -1
 
 
@@ -161,13 +168,18 @@ class Judge:
             self._least_overload.answer(calls)
             excess = excess + self.weights @ (self.booking.flows @ self._least_overload.response)
         if excess.max(initial=0) <= PROOF_TOLERANCE:
-            return Ruling(0.0, 0.0, -1)
+            return Ruling(0.0, 0.0, 0.0, -1)
         most = self._most_answered
         most.lp.bound(most.minus_pdr, -calls, 0)
         most.optimise()
-        answered = -most.lp.objective
-        stuck = max(calls.sum() - answered, 0.0)
-        return Ruling(float(excess.max()), stuck, int(self.elements[excess.argmax()]))
+        unanswered = (calls + most.lp.value(most.minus_pdr)).clip(0)
+        upward = self.booking.requirements.sign > 0
+        return Ruling(
+            overload=float(excess.max()),
+            stuck_up=float(unanswered[upward].sum()),
+            stuck_down=float(unanswered[~upward].sum()),
+            element=int(self.elements[excess.argmax()]),
+        )
 
     @cached_property
     def _least_overload(self) -> Recourse:

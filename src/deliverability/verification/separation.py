@@ -13,6 +13,7 @@ from ..common.errors import SolverError, listed
 from ..grid.worst import most_violated
 from ..lp.expressions import NOISE
 from ..lp.limits import PROOF_TOLERANCE, deadline_after
+from ..market.activations import check_rows_are_used
 from ..market.schedule import SLACK, Schedule
 from ..market.sites import Sites
 from ..realtime.cuts import Multipliers, deepest_cut
@@ -31,7 +32,9 @@ class Cut:
 
         dispatch @ p + links @ set_points + sum(reserve * r) + sum(accepted * dr) <= limit
 
-    The four tables hold its coefficients, and are labelled like the schedule's own.
+    The four tables hold its coefficients, and are labelled like the schedule's own. Under
+    `all_at_once` or a table of patterns, `accepted` lists every node of the grid if the case has no
+    reserve demand, or if the schedule names a node that has none.
     excess: by how much the schedule that it was made for breaks it. reason: what went wrong there.
 
     >>> cut = dv.cuts(dv.Schedule(dv.example("triangle"), {}, {"unit C": 45}, {"A": 45}))[0]
@@ -80,6 +83,9 @@ def cuts(
     (2, [])
     """
     deadline, trial = deadline_after(time_limit), Trial(schedule, activations)
+    if isinstance(table := trial.activations, pd.DataFrame):  # a cut needs a term for each call
+        everywhere = trial.sites_at(trial.possible_buyers)
+        check_rows_are_used(table, trial.labels, list(trial.services), everywhere)
     found = list(_energy_overloads(trial))
     if shortfalls := list(_shortfalls(trial)):
         found += shortfalls  # without a response there are no duals
@@ -141,7 +147,7 @@ def _from_duals(trial: Trial, duals: Multipliers) -> _Inequality:
     units, services = schedule.reserve.shape
     service: Ints = np.tile(np.arange(services), units)
     sellers = Sites(schedule.market.units.node.repeat(services), service, schedule.sign[service])
-    buyers = trial.accepted_sites
+    buyers = trial.sites_at(trial.possible_buyers)
     cut = deepest_cut(
         duals,
         at_suppliers=duals.pi(grid, sellers, ptdf[:, sellers.node]),
@@ -176,12 +182,12 @@ def _labelled(trial: Trial, inequality: _Inequality) -> Cut:
     limit = inequality.limit + on_nodes @ market.withdrawal
     left = on_dispatch @ schedule.dispatch + on_links @ schedule.set_points
     left += (on_reserve * schedule.reserve).sum() + (on_accepted * schedule.accepted).sum()
-    units, buyers = trial.case.labels.units.index, labels.node_index[trial.buyers]
+    units, buyers = trial.case.labels.units.index, trial.possible_buyers
     return Cut(
         dispatch=pd.Series(on_dispatch, units, name="dispatch"),
         links=pd.Series(on_links, labels.link_index, name="set_point"),
         reserve=pd.DataFrame(on_reserve, units, trial.services),
-        accepted=pd.DataFrame(on_accepted[trial.buyers], buyers, trial.services),
+        accepted=pd.DataFrame(on_accepted[buyers], labels.node_index[buyers], trial.services),
         limit=float(limit),
         excess=float(left - limit),
         reason=inequality.reason,

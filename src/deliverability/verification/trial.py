@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.errors import DataWarning, InputError, listed
 from ..lp.limits import NOTHING
 from ..market.activations import as_calls, check_rows_are_used, checked
-from ..market.calls import Calls
+from ..market.calls import AtMost, Calls
 from ..market.schedule import SLACK, Schedule, array_form
 from ..market.sites import Sites, gather
 from ..realtime.booking import Booking
@@ -39,17 +39,30 @@ class Trial:
         if activations is not None:
             self.activations = checked(activations, self.labels)
             if isinstance(self.activations, pd.DataFrame):
-                sites = self.accepted_sites
+                sites = self.sites_at(self.buyers)
                 check_rows_are_used(self.activations, self.labels, list(self.services), sites)
                 _warn_of_notes(self.activations)
         self.booking = Booking.of(self.schedule, self.calls)
 
-    @cached_property
-    def accepted_sites(self) -> Sites:
-        """Every cell of the table `accepted`, bought or not."""
-        node = np.tile(self.buyers, len(self.services))
-        service = np.repeat(np.arange(len(self.services)), len(self.buyers))
+    def sites_at(self, nodes: Ints) -> Sites:
+        """Every service at each of some nodes, bought or not."""
+        node = np.tile(nodes, len(self.services))
+        service = np.repeat(np.arange(len(self.services)), len(nodes))
         return gather(node, service, self.schedule.sign)[0]
+
+    @cached_property
+    def possible_buyers(self) -> Ints:
+        """The nodes that a cut must cover.
+
+        A call at one node can relieve a line. A set that never calls one node without another
+        relies on that, so its cuts need a term wherever reserve may be bought. That is anywhere,
+        unless the case's demand says where and the schedule keeps to it.
+        """
+        demand = np.unique(self.schedule.market.reserve.requirements.node)
+        keeps_to_demand = 0 < len(demand) == len(self.buyers)
+        if keeps_to_demand or isinstance(self.booking.calls, AtMost):
+            return self.buyers
+        return np.arange(self.grid.node_count)
 
     def calls(self, requirements: Sites) -> Calls:
         return as_calls(self.activations, self.labels, list(self.services), requirements)

@@ -24,7 +24,8 @@ from .trial import Trial
 class Verdict:
     """What is known about a schedule's worst activation.
 
-    deliverable: True only with a proof, False only with a witness, and None otherwise.
+    deliverable: True only with a proof, False only with a witness, and None otherwise. The verdict
+        itself is true only with a proof, so `assert dv.verify(result)` is a safe check.
     overload: MW on the worst element under the best response to `activation`. An overload up
         to 1e-5 MW counts as none. It is `inf` under a shortfall, as there is then no response.
     overload_bound: a proven upper bound over all activations. Where it equals `overload`,
@@ -47,6 +48,9 @@ class Verdict:
     elements: pd.Series
     reason: str
     shortfall: float = 0.0
+
+    def __bool__(self) -> bool:
+        return self.deliverable is True
 
     def __repr__(self) -> str:
         word = {True: "Deliverable", False: "Not deliverable", None: "Undecided"}[self.deliverable]
