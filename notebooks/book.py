@@ -1,6 +1,7 @@
 """What the notebooks share: the style, where figures go, and a few small helpers."""
 
 import html
+import inspect
 import os
 import zlib
 from pathlib import Path
@@ -62,6 +63,12 @@ def _record(name, suffixes, caption):
 def say(text):
     """Prose whose numbers come from the code."""
     return Markdown(" ".join(text.split()))
+
+
+def listing(*definitions):
+    """The code of some imported functions or classes, so that a reader need not look for it."""
+    code = "\n\n".join(inspect.getsource(definition) for definition in definitions)
+    return Markdown(f"```python\n{code}```")
 
 
 def solve(model):
