@@ -16,9 +16,8 @@ from .alignment import aligned, as_floats, finite_values, label_order
 from .arrays import Equations, with_link_elements
 from .base import ROUNDING, Grid, check_balance
 from .labels import DomainLabels, nodes_at_ends, spread
-from .margins import Margins
 from .published import HALF_DIGIT, Period, read_positions
-from .rows import Point, Rows, tied_hubs
+from .rows import Margins, Point, Rows, tied_hubs
 
 _ROWS_MISSING = (
     "Only the presolved rows are known, and raised margins can make other rows bind. "

@@ -10,7 +10,7 @@ import pandas as pd
 from ..common.arrays import Floats, Ints
 from ..common.errors import InputError
 from ..tables.labels import Labels, key, loose
-from .outages import Pairs
+from .angles import Pairs
 
 
 def spread(values: Any, labels: Labels, title: str) -> Floats:

@@ -11,12 +11,11 @@ from ..common.errors import InputError, listed
 from ..tables.kinds import Source, one_hour
 from ..tables.labels import Labels
 from ..tables.values import blank
-from .angles import AngleModel, Branches
+from .angles import AngleModel, Branches, Pairs, bridges, monitored_pairs
 from .arrays import with_link_elements
 from .base import Grid, take_notes
 from .domain import Domain
 from .labels import NetworkLabels, locate_ends, nodes_at_ends
-from .outages import Pairs, bridges, monitored_pairs
 
 
 class Network(Grid):
