@@ -71,7 +71,7 @@ def test_an_install_outside_the_checkout_clears_an_example(kind, tmp_path):
     assert float(welfare) == pytest.approx(60) and str(tmp_path / "env") in where
 
 
-@pytest.mark.parametrize("page", PAGES, **by_name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_code_in_the_docs_runs_and_their_links_resolve(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
