@@ -1,7 +1,7 @@
 """What the published Core hours leave to reserve: the tables of docs/core.md."""
 
 import pandas as pd
-from bench import CORE, DATA
+from measuring import CORE, DATA
 
 import deliverability as dv
 
