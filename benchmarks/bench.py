@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
+import pypsa_day
 import release
 from measuring import (
     CORE,
@@ -352,7 +353,8 @@ def hours():
 
 
 if __name__ == "__main__":
-    jobs = boxes, exact, doors, cliffs, sampling, outages, core, hours, release.release
+    jobs = boxes, exact, doors, cliffs, sampling, outages, core, hours
+    jobs += pypsa_day.pypsa_day, release.release
     sections = {job.__name__: job for job in jobs}
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for section in sys.argv[1:] or sections:

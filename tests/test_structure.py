@@ -21,6 +21,7 @@ LAYERS = [
     "geometry",
     "studies",
     "io",
+    "coupled",
     "plots",
 ]
 SOURCE = ROOT / "src" / "deliverability"

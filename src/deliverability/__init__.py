@@ -8,6 +8,7 @@ from typing import Any
 
 from .clearing import METHODS, Result, clear
 from .common.errors import DataWarning, InfeasibleError, InputError, SolverError
+from .coupled import clear_pypsa
 from .geometry.boxes import extract_atc
 from .grid import Domain, Network
 from .io.domains import read_domain, read_domains
@@ -60,6 +61,7 @@ __all__ = [
     "at_most",
     "clear",
     "clear_many",
+    "clear_pypsa",
     "compare",
     "construct",
     "cuts",

@@ -1,0 +1,223 @@
+"""Deliverable reserve in PyPSA's own model, whose snapshots are coupled. Read in this order:
+
+program.py   PyPSA's model as one HiGHS program, and the way back for its solution
+reserve.py   the rows of the reserve market
+rounds.py    cuts, until every snapshot is proven deliverable
+"""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..clearing.auction import Progress
+from ..common.arrays import sum_by
+from ..common.errors import InfeasibleError, InputError, SolverError
+from ..io.report import refuse
+from ..lp.limits import NOTHING, deadline_after
+from ..lp.model import Infeasible
+from ..market.case import Case, remarks
+from ..market.sites import gather
+from ..studies.study import Study, study_of
+from ..tables import read_table
+from ..tables.labels import Labels
+from .program import Model
+from .reserve import Hour, Supply, System, add_market
+from .rounds import Found, Rounds
+
+
+def clear_pypsa(
+    n: Any,
+    demand: Any,
+    offers: Any = None,
+    snapshots: Any = None,
+    gap: float = 0.0,
+    time_limit: float | None = None,
+    extra_functionality: Callable[[Any, Any], Any] | None = None,
+    progress: bool = True,
+    *,
+    method: str = "exact",
+) -> Study:
+    """Optimise a PyPSA network together with reserve that is deliverable in every snapshot.
+
+    The network then holds its results, as after `n.optimize()`, and the study holds the reserve
+    market. After an error or an interrupt, the network is as it was. See docs/pypsa.md.
+
+    demand, offers: a case's `reserve_demand` and `reserve_offers`, in MW and money per MW and
+        hour, each with an optional column `snapshot`. Generators and storage units may offer.
+    snapshots, extra_functionality: as in `n.optimize()`.
+    gap: the objective's money, over all snapshots. Stop once a schedule is this close to the bound.
+    time_limit: seconds. When they run out, the best schedule proven deliverable is returned. If
+        there is none by then, TimeoutError is raised.
+    method: "exact", or "unconstrained" for the same market with reserve that ignores the grid.
+
+    >>> import pytest
+    >>> n = pytest.importorskip("pypsa").Network()
+    >>> _ = n.add("Bus", ["A", "B"], v_nom=380)
+    >>> _ = n.add("Line", "A-B", bus0="A", bus1="B", x=10, s_nom=40)
+    >>> _ = n.add("Generator", "hydro", bus="A", p_nom=200, marginal_cost=10)
+    >>> _ = n.add("Load", "town", bus="B", p_set=25)
+    >>> dv.clear_pypsa(n, [("B", 50, 3)]).accepted["accepted"].round().tolist()
+    [15.0]
+    >>> n.buses_t.marginal_price.iloc[0].round().to_dict()
+    {'A': 10.0, 'B': 13.0}
+    """
+    start, deadline = time.monotonic(), deadline_after(time_limit)
+    if not (isinstance(gap, int | float | np.number) and 0 <= gap < np.inf):
+        raise InputError(f"gap is an amount of money, from 0, not {gap!r}")
+    if method not in ("exact", "unconstrained"):
+        raise InputError(f"clear_pypsa: method is 'exact' or 'unconstrained', not {method!r}")
+    if not hasattr(n, "optimize") or hasattr(n, "networks"):
+        raise InputError(f"clear_pypsa takes a pypsa.Network, not {type(n).__name__}")
+    if isinstance(n.snapshots, pd.MultiIndex) or n.has_scenarios:
+        raise InputError("cannot model investment periods or scenarios; select one in PyPSA first")
+    steps = n.snapshots if snapshots is None else n.snapshots[_positions(snapshots, n, "snapshots")]
+    if steps.empty or steps.has_duplicates:
+        raise InputError("snapshots: give one or more, each once")
+    weights = n.snapshot_weightings["objective"].loc[steps].to_numpy(float)
+    refuse(steps[~(weights > 0)], "these snapshots have no positive weighting, and so no price")
+    tables = _split(demand, "reserve_demand", n, steps), _split(offers, "reserve_offers", n, steps)
+
+    with _restored_on_failure(n), closing(Progress("clear_pypsa", progress)) as line:
+        n.consistency_check(strict=["unknown_buses"])
+        n.optimize.create_model(steps, consistency_check=False, include_objective_constant=True)
+        if extra_functionality is not None:
+            extra_functionality(n, steps)
+        model = Model(n, steps, deadline)
+        system, checked = System(model), method == "exact"
+        cases: dict[tuple[int, int], Case] = {}  # snapshots with the same tables share a case
+        hours = []
+        for bids, asks, weight, limits in zip(*tables, weights, system.limits, strict=True):
+            if (key := (id(bids), id(asks))) not in cases:
+                cases[key] = Case(
+                    system.grid, system.units, None, bids, asks, notes=system.report.notes
+                )
+            hours.append(add_market(model, cases[key], weight, limits, checked))
+        supply = Supply(system, hours)
+        supply.limit_power()
+        supply.limit_energy()
+
+        rounds = Rounds(model, hours, checked, gap, line)
+        status, best = _run(rounds), rounds.best
+        conditions = {"optimal": "optimal", "time_limit": "time_limit"}
+        model.hand_back(best.x, best.duals, conditions.get(status, "suboptimal"))
+
+        # What belongs to no snapshot, such as investment or the gap, is spread over all hours.
+        spent = sum_by(rounds.snapshot + 1, rounds.whole.cost * best.x, len(steps) + 1)
+        welfare = -spent[1:] / weights - spent[0] / weights.sum() + 0.0
+        left = 0.0 if status == "optimal" else max(float(best.cost - rounds.bound), 0.0)
+        note = f"The schedule is within {left:,.6g} of the optimum, over all snapshots."
+        records = [
+            {
+                "summary": {
+                    "status": status,
+                    "welfare": welfare[t],
+                    "welfare_bound": welfare[t] + left / weights.sum(),
+                    "reserve": best.x[hour.dr.indices].sum(),
+                    "seconds": (time.monotonic() - start) / len(steps),
+                    "notes": " ".join([*remarks(hour.case), *[note] * (left > 0)]) or None,
+                },
+                "tables": _tables(system, t, hour, best, weights[t]),
+            }
+            for t, hour in enumerate(hours)
+        ]
+        return study_of(pd.Index(list(steps), name="step", tupleize_cols=False), records)
+
+
+def _run(rounds: Rounds) -> str:
+    """The status. It raises only if there is no deliverable schedule to return."""
+    try:
+        return rounds.run()
+    except (TimeoutError, SolverError) as error:
+        if not len(rounds.best.x):
+            if isinstance(error, Infeasible):
+                raise InfeasibleError("PyPSA's model is infeasible, even without reserve") from None
+            raise
+        if isinstance(error, TimeoutError):
+            return "time_limit"
+        warnings.warn(f"clear_pypsa stopped before the optimum ({error})", RuntimeWarning, 3)
+        return "numerical_trouble"
+
+
+@contextmanager
+def _restored_on_failure(network: Any) -> Iterator[None]:
+    fields = dict(vars(network))
+    parts = [
+        (part, part.static.copy(), {name: table.copy() for name, table in part.dynamic.items()})
+        for part in network.components.values()
+    ]
+    try:
+        yield
+    except BaseException:
+        vars(network).clear()
+        vars(network).update(fields)
+        for part, static, dynamic in parts:
+            part.static = static
+            part.dynamic.clear()
+            part.dynamic.update(dynamic)
+        raise
+
+
+def _positions(labels: Any, network: Any, title: str) -> Any:
+    """Where some snapshots are in the network. A time may be given as text."""
+    labels = list(labels) if pd.api.types.is_list_like(labels) else [labels]
+    if isinstance(network.snapshots, pd.DatetimeIndex):
+        times = {t: pd.to_datetime(str(t), format="ISO8601", errors="coerce") for t in set(labels)}
+        labels = [label if pd.isna(times[label]) else times[label] for label in labels]
+    return Labels(network.snapshots, "snapshot", "network").find(labels, title)
+
+
+def _split(source: Any, kind: str, network: Any, steps: pd.Index) -> list[Any]:
+    """The table of each snapshot. One without the column `snapshot` holds for all of them."""
+    if source is None:
+        return [None] * len(steps)
+    table, column = source, "snapshot"
+    if isinstance(table, pd.DataFrame) and column in table.index.names:
+        table = table.reset_index(column)
+    if not (isinstance(table, pd.DataFrame) and column in table):
+        table, column = read_table(source, kind), "time"
+    if column not in table:
+        return [table] * len(steps)
+    at, rest = _positions(table[column], network, kind), table.drop(columns=column)
+    return [rest[at == position] for position in network.snapshots.get_indexer(steps)]
+
+
+def _tables(system: System, t: int, hour: Hour, best: Found, weight: float) -> dict[str, Any]:
+    """One snapshot's tables, as lists of columns like those of `clear_many`."""
+    case, grid, x, network = hour.case, system.grid, best.x + 0.0, system.model.network
+    reserve, when, units = case.arrays.reserve, system.model.snapshots[t], system.units.index
+    services = np.array(case.labels.services, dtype=object)
+    held, accepted = (np.zeros((len(rows), len(services))) for rows in (units, grid.nodes))
+    np.add.at(held, (reserve.offers.unit, reserve.offers.service), x[hour.r.indices])
+    asked = reserve.requirements[reserve.bids.requirement]
+    np.add.at(accepted, (asked.node, asked.service), x[hour.dr.indices].clip(0))
+    unit, service = np.nonzero(held > NOTHING)
+    buying, links = np.unique(asked.node), network.components["Link"].dynamic["p0"].loc[when]
+    buyers = grid.nodes[buying.repeat(len(services))]
+    power = [network.components[k].dynamic["p"].loc[when] for k in ("Generator", "StorageUnit")]
+    dispatch = pd.Series({**power[0], **power[1]}, units, float).fillna(0) * system.sign
+    branches = grid.labels.line_index
+    tables = {
+        "dispatch": [units, dispatch + 0.0],
+        "reserve": [units[unit], services[service], held[unit, service]],
+        "accepted": [buyers, np.tile(services, len(buying)), accepted[buying].ravel()],
+        "links": [links.index, links.fillna(0)],
+        "flows": [branches, x[system.flows[t, : len(branches)]]],
+    }
+    if best.duals is not None and best.own_duals is not None:
+        both = reserve.suppliers.join(reserve.requirements)
+        sites, row = gather(both.node, both.service, reserve.sign)
+        is_buyer = np.arange(len(both)) >= len(reserve.suppliers)
+        prices = np.full((2, len(sites)), np.nan)
+        prices[1 * is_buyer, row] = best.own_duals[hour.price_rows.indices] / weight + 0.0
+        shadow = -best.duals[hour.limits] / weight
+        priced = np.flatnonzero(shadow > 1e-9)
+        energy = network.components["Bus"].dynamic["marginal_price"].loc[when]
+        tables["energy_prices"] = [energy.index, energy]
+        tables["reserve_prices"] = [grid.nodes[sites.node], services[sites.service], *prices]
+        tables["shadow_prices"] = [grid.labels.elements(priced), shadow[priced]]
+    return {name: [np.asarray(column) for column in table] for name, table in tables.items()}

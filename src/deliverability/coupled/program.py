@@ -1,0 +1,208 @@
+"""PyPSA's model as one HiGHS program, and the way back for its solution."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..common.arrays import Floats, Ints
+from ..common.errors import InputError, SolverError
+from ..io.report import refuse
+from ..lp.expressions import Block, Expression, dot
+from ..lp.model import DEVEX, LP, Infeasible
+
+ABSENT = -1  # linopy's label for no variable or row. Here it is a variable, and a row, that is 0
+_Status = highspy.HighsModelStatus
+
+
+class Arrays(NamedTuple):
+    """Minimise `cost @ x`, with `lower <= x <= upper` and `least <= matrix @ x <= most`."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: Any  # sparse
+    least: Floats
+    most: Floats
+
+
+class Program(LP):
+    """An LP that begins with given arrays. They are not ours, so HiGHS may scale them."""
+
+    def __init__(self, arrays: Arrays, deadline: float) -> None:
+        super().__init__(deadline, presolve="on", simplex_scale_strategy=2, **DEVEX)
+        cost, lower, upper, matrix, least, most = arrays
+        self.columns = self.add_variables(len(cost), cost=cost, lower=lower, upper=upper)
+        self.add_rows(matrix, least, most)
+
+    def add_rows(self, matrix: Any, least: Floats, most: Floats) -> Block:
+        rows = sparse.csr_array(matrix)
+        entries = rows.nnz, rows.indptr, rows.indices, rows.data
+        self._check(self._highs.addRows(len(least), least, most, *entries))
+        self.row_count += len(least)
+        return Block(np.arange(self.row_count - len(least), self.row_count))
+
+    def arrays(self) -> Arrays:
+        self._highs.ensureColwise()
+        lp = self._highs.getLp()
+        entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
+        matrix = sparse.csc_array(entries, (self.row_count, self.column_count))
+        cost, lower, upper = map(np.array, (lp.col_cost_, lp.col_lower_, lp.col_upper_))
+        return Arrays(cost, lower, upper, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
+
+    def branch(
+        self, integers: Block, start: Floats | None, enough: Callable[[float, float], bool]
+    ) -> tuple[Floats, float]:
+        """Solve as a MILP, until `enough(bound, cost)`. Returns the integers and the bound."""
+        highs = self._highs
+        highs.changeColsIntegrality(len(integers), integers.indices, np.ones(len(integers), "u1"))
+        if start is not None:
+            highs.setSolution(len(start), self.columns.indices, start)
+
+        def watch(event: Any) -> None:
+            if enough(event.data_out.mip_dual_bound, event.data_out.mip_primal_bound):
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(watch)
+        self._set({"mip_rel_gap": 0.0})
+        status = self._run()
+        if status == _Status.kInfeasible:
+            raise Infeasible("the MILP is infeasible")
+        if status not in (_Status.kOptimal, _Status.kInterrupt):
+            raise SolverError(f"HiGHS ended with status {highs.modelStatusToString(status)}")
+        values = np.array(highs.getSolution().col_value)[integers.indices]
+        return values.round(), highs.getInfo().mip_dual_bound
+
+
+def picking(positions: Ints, count: int) -> Any:
+    """Sparse: it picks these entries of a vector."""
+    return sparse.eye_array(count, format="csr")[positions]
+
+
+class Model:
+    """A network's linopy model. Its variables and rows are numbered by linopy's labels.
+
+    Each of its inequalities reads `matrix[row] @ x <= right[row]`, and what it leaves is its
+    *slack*. The slack of a unit's limit is its headroom, and that of a line's is its margin,
+    whatever commitment or investment does to the limit. `use` adds rows that spend slack.
+    """
+
+    def __init__(self, network: Any, snapshots: pd.Index, deadline: float) -> None:
+        self.network, self.snapshots = network, snapshots
+        self.linopy = model = network.model
+        _check(network)
+        given = model.matrices
+        width = max(model.variables[name].range[1] for name in model.variables) + 1
+        height = max(model.constraints[name].range[1] for name in model.constraints) + 1
+
+        def placed(labels: Ints, values: Any, count: int) -> Any:
+            return np.bincount(labels, values, count)
+
+        self._flip = placed(given.clabels, np.where(given.sense == ">", -1, 1), height)
+        entries = sparse.coo_array(given.A)
+        row, column = given.clabels[entries.row], given.vlabels[entries.col]
+        self.matrix = sparse.csr_array(
+            (entries.data * self._flip[row], (row, column)), (height, width)
+        )
+        self.matrix.eliminate_zeros()
+        self.right = placed(given.clabels, given.b, height) * self._flip
+        self.integers = Block(given.vlabels[given.vtypes != "C"].astype(np.intp))
+        self.x, self._exists = Block(np.arange(width)), placed(given.vlabels, None, width) > 0
+
+        # Most of PyPSA's rows bound a single variable, and the simplex is far faster without them.
+        is_equation = placed(given.clabels, given.sense == "=", height) > 0
+        is_bound = (np.diff(self.matrix.indptr) == 1) & ~is_equation
+        self._bounds, kept = np.flatnonzero(is_bound), np.flatnonzero(~is_bound)
+        cost, lower, upper = (
+            placed(given.vlabels, v, width) for v in (given.c, given.lb, given.ub)
+        )
+        column, factor, bound = self._as_bounds()
+        np.maximum.at(lower, column[factor < 0], bound[factor < 0])
+        np.minimum.at(upper, column[factor > 0], bound[factor > 0])
+        least = np.where(is_equation, self.right, -np.inf)[kept]
+        arrays = Arrays(cost, lower, upper, self.matrix[kept], least, self.right[kept])
+        self.lp, self.cost = Program(arrays, deadline), cost
+        self._uses = [(Block(np.arange(len(kept))), picking(kept, height))]
+
+    def _as_bounds(self) -> tuple[Ints, Floats, Floats]:
+        """For each row of one variable: that variable, its factor and its bound."""
+        rows = self.matrix[self._bounds]
+        return rows.indices, rows.data, self.right[self._bounds] / rows.data
+
+    def use(self, weights: Any, amounts: Expression) -> None:
+        """Add the rows `amounts <= weights @ slack`. `weights` is sparse, over linopy's rows."""
+        left = amounts + dot(weights @ self.matrix, self.x)
+        self._uses.append((self.lp.add(left <= weights @ self.right), weights))
+
+    def duals(self) -> Floats:
+        """The last dual of each of linopy's rows, with the share of all that use its slack."""
+        duals: Any = sum(self.lp.dual(rows) @ weights for rows, weights in self._uses)
+        column, factor, bound = self._as_bounds()
+        dual = self.lp.reduced_cost(Block(column)) / factor
+        binding = np.flatnonzero((dual < 0) & (abs(self.lp.x[column] - bound) < 1e-7))
+        first = binding[np.unique(column[binding], return_index=True)[1]]
+        duals[self._bounds[first]] += dual[first]
+        return duals
+
+    def labels(self, name: str, components: pd.Index) -> Ints:
+        """Snapshots by components: the labels of some variables or rows, or ABSENT."""
+        for known in (self.linopy.variables, self.linopy.constraints):
+            if name in known:
+                table = known[name].labels.transpose("snapshot", ...).to_pandas()
+                return table.reindex(columns=components, fill_value=ABSENT).to_numpy(np.intp)
+        return np.full((len(self.snapshots), len(components)), ABSENT)
+
+    def limits(self, kind: str, attribute: str, side: str, components: pd.Index) -> Ints:
+        """The same, for the one row that is the "upper" or the "lower" limit of a variable."""
+        ways = "fix", "ext", "com", "com-mod"
+        found = np.array([self.labels(f"{kind}-{w}-{attribute}-{side}", components) for w in ways])
+        exists = self.labels(f"{kind}-{attribute}", components) != ABSENT
+        odd = exists & ((found != ABSENT).sum(axis=0) != 1)
+        text = f"cannot model the limits of a {kind} that is, say, both committable and extendable"
+        refuse(components[odd.any(axis=0)], text)
+        return found.max(axis=0)
+
+    def snapshot_of_variables(self) -> Ints:
+        """By variable: the position of its snapshot, or -1 if it has none."""
+        position = np.full(len(self.x), -1)
+        for _, variable in self.linopy.variables.items():
+            if "snapshot" in variable.dims:
+                labels = variable.labels.transpose(..., "snapshot")
+                position[labels.to_numpy()] = self.snapshots.get_indexer(labels.indexes["snapshot"])
+        position[ABSENT] = -1
+        return position
+
+    def hand_back(self, x: Floats, duals: Floats | None, condition: str) -> None:
+        """Write a solution into the network, as `optimize` does."""
+        from linopy.constants import Result, Solution, Status
+
+        network, x = self.network, x[: len(self.x)].copy()
+        x[self.integers.indices] = x[self.integers.indices].round()
+        dual = np.full(len(self.right), np.nan) if duals is None else duals * self._flip + 0.0
+        solution = Solution(np.where(self._exists, x + 0.0, np.nan), dual, float(self.cost @ x))
+        self.linopy.assign_result(Result(Status.process("ok", condition), solution))
+        network.optimize.assign_solution()
+        network.optimize.assign_duals()
+        network.optimize.post_processing()
+        if duals is None:  # PyPSA would show zeros, or the prices of an earlier run
+            network.components["buses"].dynamic["marginal_price"].loc[self.snapshots] = np.nan
+
+
+def _check(network: Any) -> None:
+    """Refuse all but a plain linear or mixed-integer minimisation."""
+    model = network.model
+    if model.is_quadratic:
+        for part in network.components.values():
+            if "marginal_cost_quadratic" in part.static:
+                squared = network.get_switchable_as_dense(
+                    part.name, "marginal_cost_quadratic"
+                ).any()
+                refuse(squared.index[squared], f"cannot model quadratic costs of {part.list_name}")
+    if model.is_quadratic or model.objective.sense != "min" or model.objective.scaling != 1:
+        raise InputError("extra_functionality: the objective must stay a linear cost, unscaled")
+    special = [*model.variables.sos, *model.variables.semi_continuous]
+    special += [name for name, rows in model.constraints.items() if rows.is_indicator]
+    refuse(special, "cannot model SOS, semi-continuous variables or indicator constraints")
