@@ -1,18 +1,17 @@
-"""The bookkeeping under the book's PuLP models, and a way to borrow a notebook's model.
+"""The bookkeeping under the general PuLP models, which notebook 19 introduces.
 
-The equations themselves are in notebooks 3, 4 and 10, and nowhere else:
+Their equations are in general_stochastic.py, general_boxes.py and general_affine_exact.py:
 
-    from models import definitions
+    from general_boxes import boxes
 
-    m = definitions(4).boxes(case)
+    m = boxes(case)
 """
 
-import json
-import linecache
+import pkgutil
 import re
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
+from importlib import import_module, util
 from types import ModuleType
 
 import numpy as np
@@ -25,22 +24,43 @@ MAX_TERMS = 5_000_000  # PuLP keeps each term as a Python object, so this is abo
 ROUNDING = 1e-12  # a PTDF entry below this is an error of the factorisation
 CUBE = dv.every_pattern()
 
+# For each number: the module, and the names that programs may take from it but it does not need.
+_BOOK = "book:keep book:say book:solve deliverability:plots"
+_FILES = "highspy importlib logging pathlib:Path"
+_MODULES = {
+    3: ("general_stochastic", f"{_BOOK} {_FILES}"),
+    4: ("general_boxes", f"{_BOOK} {_FILES} deliverability:geometry models:definitions"),
+    6: ("sampling", f"{_BOOK} book:QUICK itertools:product models:definitions"),
+    10: ("general_affine_exact", f"{_BOOK} book:QUICK deliverability:geometry models:definitions"),
+}
+
 
 def definitions(number):
-    """What the cells tagged "definition" define in a notebook, as it was last saved."""
-    paths = list(Path(__file__).parent.glob(f"{number:02}_*.ipynb"))
-    if len(paths) != 1:
-        found = sorted(path.name for path in paths)
-        raise dv.InputError(f"exactly one notebook must have the number {number}; found {found}")
-    module = ModuleType(paths[0].stem)
-    cells = json.loads(paths[0].read_text(encoding="utf-8"))["cells"]
-    for position, cell in enumerate(cells, 1):
-        if "definition" in cell["metadata"].get("tags", []):
-            source = "".join(cell["source"])
-            name = f"{paths[0].name}, cell {position}"
-            # With this entry a traceback can show the cell's lines.
-            linecache.cache[name] = (len(source), None, source.splitlines(keepends=True), name)
-            exec(compile(source, name, "exec"), vars(module))
+    """The functions that go with a notebook's number. New code can simply import their module.
+
+    For 3, 4, 6 and 10 each call gives a copy of its own, so a function can be replaced in it
+    without changing the others. No notebook is read.
+    """
+    if number not in range(1, 19):
+        raise dv.InputError(
+            f"there are no definitions with the number {number}. "
+            "To share code of your own, put it in a .py file and import that."
+        )
+    if number == 16:
+        return import_module("year_study")
+    if number not in _MODULES:
+        return ModuleType(f"notebook_{number}")
+    name, extras = _MODULES[number]
+    spec = util.find_spec(name)
+    module = util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    names = {path.split(":")[-1]: pkgutil.resolve_name(path) for path in extras.split()}
+    names |= {"np": np, "pd": pd, "dv": dv}
+    if number in (4, 10):
+        names["notebook_3"] = definitions(3)
+    if number == 10:
+        names["METHODS"] = ["boxes", "affine", "exact"]
+    vars(module).update(names)
     return module
 
 
@@ -57,7 +77,20 @@ class Link:
 class Model:
     """An empty PuLP problem, `lp`, with a case's data under the book's symbols.
 
-    Notebook 3 lists the symbols. Its functions add the variables and the equations.
+    N, D[n]            the nodes, and their loads
+    G[g], at[n]        a unit with its `cost`, `p_min` and `p_max`; the units at a node
+    rises[g]           each output at which a unit's marginal cost rises, and by how much
+    K, H[k][n], F[k]   the directed elements, their PTDF and their limits
+    cap[k]             the most that reserve may add to an element, where it is capped
+    J[j]               a step of a demand curve, with its `value` and `quantity`
+    O[i]               an offer of reserve, with its `cost` and `quantity`
+    sign[c]            a service, such as "aFRR down": +1 if upward, -1 if downward
+    RL                 the requirements, each a pair of a node and a service
+    A, area[n]         the synchronous areas, and the area of a node
+    HVDC               the links
+
+    A link's set point is one more entry among the net positions, with its own column of H, and
+    its two limits are two more elements. A case without offers gives each unit a free one.
     """
 
     def __init__(self, case, name="model"):

@@ -1,4 +1,4 @@
-"""The PuLP models of notebooks 3, 4, 6 and 10, on cases that the notebooks never show."""
+"""The general PuLP models and the sampling measures, on cases that no notebook shows."""
 
 import inspect
 import sys
@@ -43,7 +43,7 @@ def book():
         own_cuts=lambda case: ten.exact(case)[0],
         package_cuts=ten.exact_by_the_package,
     )
-    sys.modules.pop("book")
+    sys.modules.pop("book", None)
 
 
 def check(book, case, method):
