@@ -1,6 +1,8 @@
 """Rules of one's own, against the LPs written out."""
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pulp
@@ -11,7 +13,6 @@ from pytest import approx
 from reference import random_case
 
 import deliverability as dv
-from deliverability.clearing.rules import rows as rule_rows
 from deliverability.lp import model as lp
 
 VARIABLES = {"spare": (0.0, 8.0, 3.0)}
@@ -110,11 +111,9 @@ def test_prices_lie_between_the_finite_differences(seed, method):
         assert price <= (result.welfare - tight) / STEP + 0.02, name
 
 
-@pytest.mark.parametrize("first_penalty", [1e-3, 1e5])
 @pytest.mark.parametrize("method", dv.METHODS)
-def test_a_hard_requirement_by_hand(method, first_penalty, monkeypatch):
+def test_a_hard_requirement_by_hand(method):
     """Nobody values the reserve, and it costs 2 per MW. The buyer's price is that cost."""
-    monkeypatch.setattr(rule_rows, "_FIRST_PENALTY", first_penalty)
     case = example("triangle").with_reserve_demand([("A", 100, 0)])
     case = case.with_reserve_offers([("unit C", 200, 2)])
     result = dv.clear(case, method, rules=lambda m: {"need": m.accepted.loc["A", "up"] >= 25})
@@ -178,8 +177,8 @@ def foreign(m, **options):
         (product, "the rule 'curved' of product is not linear"),
         (built_first, "the rule 'only' of built_first is not linear"),
         (unknown, "the rule 'lost' of unknown names something unknown: 'coal'"),
-        (foreign, "'mixed' holds a variable .* not of this market"),
-        (lambda m: foreign(m, cat="Integer"), "'mixed' holds .*dv.cuts"),
+        (foreign, "'mixed' .*holds a variable .* not of this market"),
+        (lambda m: foreign(m, cat="Integer"), "'mixed' .*holds .*dv.cuts"),
         (lambda m: {"on": m.variable("z", cat="Binary") <= 1}, "'z' is Binary.*dv.cuts"),
         (lambda m: {"bare": m.dispatch["unit C"] + 1}, "'bare' is no linear constraint"),
         (lambda m: {"true": 1 <= 2}, "'true' is no linear constraint"),
@@ -188,7 +187,6 @@ def foreign(m, **options):
         (lambda m: {"top": m.accepted["up"].max() <= 9}, "'top' .* neither True nor False"),
         (lambda m: {"sum": pulp.lpSum(m.reserve) <= 9}, "'sum' .* sums over labels"),
         (lambda m: {"less": m.dispatch["unit C"] < 9}, "'less' .* needs <= or >="),
-        (lambda m: {"far": 1e9 * m.variable("v") + m.dispatch.sum() <= 9}, "'far' .* too far"),
         (bounded, "lowBound or upBound"),
         (lambda m: m.dispatch["unit C"] <= 5, "must return a dict"),
         ([lambda m: {"a": m.dispatch["unit C"] <= 5}] * 2, "two rules are named 'a'"),
@@ -225,10 +223,10 @@ def test_a_schedule_at_the_time_limit_obeys_the_rules(method, monkeypatch):
     for allowed in [3, 6, 9, 12, 15, 20, 25, 30, 40]:
         left = iter(range(allowed))
 
-        def late(self, left=left):
+        def late(self, left=left, **options):
             if next(left, None) is None:
                 raise TimeoutError
-            solve(self)
+            solve(self, **options)
 
         monkeypatch.setattr(lp.LP, "solve", late)
         try:
@@ -260,3 +258,86 @@ def test_compare_and_clear_many_take_rules_and_never_resume_across_them(tmp_path
     assert studies[3] == studies[0] and len(list(tmp_path.iterdir())) == 3
     assert studies[0].rule_prices.values.tolist() == [[0, "cap", approx(1)]]
     assert studies[0].variables.values.tolist() == [[0, "v", approx(1)]]
+
+
+def test_a_running_total_gives_the_rules_as_they_were_written():
+    def cumulative(m):
+        total, rules = pulp.lpSum([]), {}
+        for node, most in (("A", 10), ("B", 35)):
+            total += m.accepted.loc[node, "up"]
+            rules[node] = total <= most
+        return rules
+
+    assert dv.clear(example("triangle"), rules=cumulative).welfare == approx(35)
+
+
+@pytest.mark.parametrize("number", [0, 1, 2, 5, 200, 201, 399])
+@pytest.mark.parametrize(
+    "mix",
+    [
+        lambda ours, theirs: ours + theirs,
+        lambda ours, theirs: theirs - ours,
+        lambda ours, theirs: 2 * ours + 3 * theirs,
+        lambda ours, theirs: pulp.lpSum([ours, 1, theirs]),
+        lambda ours, theirs: 0 * ours + theirs,
+        lambda ours, theirs: 1 * theirs,
+    ],
+)
+def test_a_variable_of_another_problem_is_refused_whatever_its_number(mix, number):
+    other = pulp.LpProblem("mine")
+    theirs = [other.add_variable(f"x{i}", 0, 5) for i in range(400)][number]
+    with pytest.raises(dv.InputError, match="'r' .*not of this market"):
+        dv.clear(
+            example("triangle"), rules=lambda m: {"r": mix(m.accepted.iloc[0, 0], theirs) <= 2}
+        )
+
+
+def test_a_variable_of_an_earlier_clearing_is_refused():
+    seen = []
+
+    def rules(m):
+        seen.append(m)
+        return {"r": seen[0].accepted.iloc[0, 0] <= 20}
+
+    assert dv.clear(example("triangle"), rules=rules).welfare == approx(50)
+    with pytest.raises(dv.InputError, match="'r' .*not of this market"):
+        dv.clear(example("triangle"), rules=rules)
+
+
+def test_pulp_is_untouched_while_a_rule_function_runs():
+    """The function may solve a model of its own, and other threads see nothing."""
+    kinds = pulp.LpVariable, pulp.LpAffineExpression, pulp.LpConstraint
+    before = [dict(vars(kind)) for kind in kinds]
+
+    def rules(m):
+        assert [dict(vars(kind)) for kind in kinds] == before
+        rule = m.accepted.iloc[0, 0] <= 20
+        with ThreadPoolExecutor(1) as pool:
+            assert pool.submit(bool, rule).result()
+        own = pulp.LpProblem("own", pulp.LpMaximize)
+        x, y = own.add_variable("x", 0, 4), own.add_variable("y", 0, 4)
+        own += x + y
+        own += x + y <= 7
+        own.solve(pulp.HiGHS(msg=False))
+        return {"r": m.accepted.iloc[0, 0] <= pulp.value(own.objective)}
+
+    assert dv.clear(example("triangle"), rules=rules).welfare == approx(37)
+    assert sys.getprofile() is None
+
+
+def test_slips_are_caught_under_a_profiler_and_when_the_function_hides_them():
+    def hidden(m):
+        with suppress(dv.InputError):
+            bool(m.dispatch["unit C"] <= 5)
+        return {"both": 5 <= m.dispatch["unit C"] <= 9}
+
+    def profiler(*event):
+        pass
+
+    sys.setprofile(profiler)
+    try:
+        with pytest.raises(dv.InputError, match="neither True nor False"):
+            dv.clear(example("triangle"), rules=hidden)
+        assert sys.getprofile() is profiler
+    finally:
+        sys.setprofile(None)

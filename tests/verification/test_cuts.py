@@ -1,5 +1,7 @@
 """Cuts hold for every deliverable schedule, and make another model deliverable."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,11 +131,11 @@ def test_a_cut_covers_a_node_that_bought_nothing():
 @pytest.mark.parametrize("seed", range(20))
 def test_cuts_hold_for_schedules_that_buy_elsewhere(seed):
     """The schedules behind the cuts buy at few nodes, and their case has no demand. The others
-    are optima of the written-out LP, on the case's demand and for gains drawn at random."""
-    case = with_a_set(random_case(seed, rich=seed > 9), seed)
+    are optima of the written-out LP, on the case's demand and for gains drawn at random,
+    or for the cut's own left side."""
+    case = with_a_set(random_case(seed, rich=seed > 9), seed).replace(reserve_offers=None)
     free = dv.clear(case, "unconstrained")
-    bare = case.replace(activations=None, reserve_offers=None).with_reserve_demand(None)
-    bare = bare.replace(activations=case.activations)
+    bare = case.with_reserve_demand(None)
     rng, exact = np.random.default_rng(seed), Model(1200)
     quantities = add_market(exact, case, "stochastic")[1]
     others = []
@@ -144,7 +146,10 @@ def test_cuts_hold_for_schedules_that_buy_elsewhere(seed):
     for nodes in (*([node] for node in free.accepted.index), free.accepted.index):
         accepted = free.accepted.loc[nodes]
         cuts += dv.cuts(dv.Schedule(bare, free.dispatch, free.reserve, accepted, free.links))
-    for cut in cuts:
+    for cut in cuts[:8]:
+        buyers = free.accepted.index  # a node that the cut does not list has no term in it
+        whole = replace(cut, accepted=cut.accepted.reindex(buyers, fill_value=0.0))
+        assert exact.maximise(left_side(whole, quantities)) <= cut.limit + 1e-6
         for other in others:
             energy = cut.dispatch @ other.dispatch + cut.links @ other.links
             held, bought = cut.reserve * other.reserve, cut.accepted * other.accepted

@@ -12,7 +12,7 @@ from ..common.errors import SolverError
 from .first_stage import FirstStage
 from .methods.base import EnergyAlone, Method, WarmStart
 from .problem import Problem, Solution
-from .rules.rows import RulesOutOfReach
+from .rules.rows import RulesOutOfReach, RuleTooWide
 
 _GRACE = 1.0  # seconds that energy alone gets under any limit, as nothing less can be returned
 _NEARLY_FULL = 0.2  # an element is that if energy leaves less than this share of it
@@ -90,11 +90,11 @@ class Auction:
         stage = self._new_stage(EnergyAlone, max(self.deadline, self.start + _GRACE))
         self.method: Method = EnergyAlone(stage, self)
         try:
-            solution = self.method.solve()
+            solution = self.best = self.method.solve()
         except TimeoutError:
             raise TimeoutError("not even energy alone cleared in time") from None
-        if stage.rules.met:
-            self.best = solution
+        except (RulesOutOfReach, RuleTooWide):  # a rule may ask for reserve
+            return
         if self.problem.rules is None:
             # At best, every bid is met for nothing, and every offer that pays is taken.
             reserve = self.problem.market.reserve
@@ -134,7 +134,7 @@ class Auction:
         self.attempted.add(kind)
         deadline = now + share * (self.deadline - now)
         # That this one fails, or cannot meet the rules, says nothing about the one asked for.
-        with suppress(TimeoutError, SolverError, RulesOutOfReach):
+        with suppress(TimeoutError, SolverError, RulesOutOfReach, RuleTooWide):
             method = kind(self._new_stage(kind, deadline), self)
             method.build()
             solution = method.solve()

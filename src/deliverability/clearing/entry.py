@@ -1,13 +1,15 @@
 """`clear`: from a user's objects to the array form, through the auction, and back."""
 
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..common.errors import InputError
 from ..lp.limits import PROOF_TOLERANCE, deadline_after
-from ..lp.model import Infeasible
+from ..lp.model import Infeasible, Unbounded
 from ..market.case import Case
 from ..market.schedule import Schedule, array_form
 from . import infeasible
@@ -18,7 +20,7 @@ from .problem import Energy, Problem
 from .report import result_of
 from .result import Result
 from .rules import RuleFunctions, compile_rules
-from .rules.rows import RulesOutOfReach
+from .rules.rows import RulesOutOfReach, RuleTooWide
 
 
 def clear(
@@ -95,10 +97,20 @@ def run_auction(
     except Infeasible:
         raise infeasible.diagnose(case, deadline + 1) from None
     except Runaway as error:
-        raise infeasible.unbounded(case, problem.rules, error) from None
+        raise infeasible.runaway(case, error) from None
+    except RuleTooWide as error:
+        raise infeasible.too_wide(problem, error) from None
     except RulesOutOfReach as error:
-        assert problem.rules is not None
-        raise infeasible.rules_at_fault(problem.rules, method, error) from None
+        with suppress(TimeoutError):  # if energy alone cannot clear, that is the cause to name
+            run_auction(case, replace(problem, rules=None), "unconstrained", deadline + 1)
+        raise infeasible.rules_at_fault(problem, method, error) from None
+    except Unbounded:
+        if problem.rules is None or not problem.rules.cost.any():
+            raise
+        # The LP still lacked rows, so the market may have no schedule at all.
+        unpaid = replace(problem.rules, cost=0 * problem.rules.cost)
+        run_auction(case, replace(problem, rules=unpaid), method, deadline + 1)
+        raise infeasible.unbounded(problem.rules) from None
 
 
 def _fixed(case: Case, energy: Any) -> Energy:

@@ -1,5 +1,6 @@
 """The day-ahead market that every method shares: (1)-(5b), which are (IB1)-(IB5b) as well."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ class Runaway(Exception):
     """Some variables reach `UNLIMITED`, the LP's stand-in for infinity."""
 
     def __init__(self, which: Ints) -> None:
-        self.which = which  # positions among the units, the links and the user's variables
+        self.which = which  # positions among the units and the links
 
 
 class FirstStage:
@@ -51,8 +52,10 @@ class FirstStage:
         self.balance_energy()  # (5e) without a call, (IB6)
 
         self.monitor = Monitor(self.lp, problem, self.state())
-        self.rules = RuleRows(self.lp, problem.rules, self._quantities)
-        self._may_run_away = self.p.join(self.set_points, self.rules.variables)
+        self.rules: RuleRows | None = None
+        if problem.rules is not None:
+            self.rules = RuleRows(self.lp, problem.rules, self._quantities())
+        self._may_run_away = self.p.join(self.set_points)
 
     # The equations.
 
@@ -180,14 +183,19 @@ class FirstStage:
         self.lp.set_costs(Block(np.arange(self.lp.column_count)), 0)
         self.curves = []
 
-    def solve(self, refine: bool = True) -> None:
+    def solve(self, refine: bool = True, add_columns: Callable[[], bool] = lambda: False) -> None:
         """Solve the LP with the rows that it has, and set `energy` and `margin`.
 
-        Without `refine`, bundles of steps stay as they are, and `welfare` is no bound.
+        Without `refine`, bundles of steps stay as they are, and `welfare` is no bound. A method
+        that starts without some of its columns gives `add_columns`, in case a rule needs them.
         """
-        self.lp.solve()
-        while (refine and self.refine_curves()) or self._free_ties():
-            self.lp.solve()
+        while True:
+            if self.rules is None:
+                self.lp.solve()
+            else:
+                self.rules.solve(add_columns)
+            if not ((refine and self.refine_curves()) or self._free_ties()):
+                break
         self.energy = Energy(self.lp.value(self.p), self.lp.value(self.set_points))
         self.margin = self.monitor.margin(self.market.state(*self.energy))
 
@@ -212,28 +220,25 @@ class FirstStage:
         runaways = self._runaways()
         return len(runaways) > 0 and self.lp.release(self._may_run_away[runaways], UNLIMITED)
 
-    def solve_within_the_grid(self, enforce_rules: bool = True) -> None:
-        """Solve until the energy schedule overloads nothing and, if asked, meets the rules."""
-        while True:
-            # Each new row moves the prices, so curves are refined only once no row is missing.
+    def solve_within_the_grid(self) -> None:
+        """Solve until the energy schedule overloads nothing."""
+        self.solve(refine=False)
+        # Each new row moves the prices, so curves are refined only once no row is missing.
+        while len(self.monitor.add_violated(-self.margin)) or self.refine_curves():
             self.solve(refine=False)
-            if len(self.monitor.add_violated(-self.margin)) or self.refine_curves():
-                continue
-            if not (enforce_rules and self.rules.enforce()):
-                return
 
     # Reading the last solution.
 
     @property
     def welfare(self) -> float:
-        """Per hour, with the costs that the LP leaves out, less the penalty of any missed rule."""
+        """Per hour, with the costs that the LP leaves out."""
         units = self.market.units
         if self.problem.fixed is not None:
             return -self.lp.objective - self.market.energy_cost(*self.problem.fixed)
         return -self.lp.objective - units.costs.at_anchors(units.p_min)
 
     def solution(self, origin: str, need: Floats | float = 0.0, **more: Any) -> Solution:
-        """The last solution, once it is checked outside the solver that it fits the grid.
+        """The last solution, once it is checked outside the solver against grid and rules.
 
         origin: the method's name. need: by element, the MW that reserve takes of its margin.
         more: the optional fields of `Solution`.
@@ -244,16 +249,19 @@ class FirstStage:
         runaways = self._runaways()
         if len(runaways):
             raise Runaway(runaways)
-        return Solution(
+        solution = Solution(
             origin=origin,
-            welfare=self.welfare + self.rules.penalty_paid(),
+            welfare=self.welfare,
             energy=self.energy,
             r=self.offers.taken(),
             dr=self.bids.taken(),
-            variables=self.lp.value(self.rules.variables),
+            variables=np.zeros(0) if self.rules is None else self.rules.values(),
             margin=self.margin,
             **more,
         )
+        if self.rules is not None:
+            self.rules.check(solution.quantities(self.market))
+        return solution
 
     def booking(self) -> tuple[Booking, Ints]:
         """The reserve of the last solution, and the requirements that it buys anything for."""

@@ -11,7 +11,7 @@ from ..market.case import Case
 from ..market.costs import UNLIMITED
 from .first_stage import FirstStage, Runaway
 from .problem import Problem, Rules
-from .rules.rows import RulesOutOfReach
+from .rules.rows import RulesOutOfReach, RuleTooWide
 
 _MOST_NODES = 15_000  # of a grid whose least overload is worked out exactly
 _OVERLOAD_PRICE = 1e3  # on a larger one, as a multiple of the highest marginal cost
@@ -83,19 +83,40 @@ def diagnose(case: Case, deadline: float) -> InfeasibleError | InputError:
     return overloaded(case, excess, f"{which} still overloads")
 
 
-def unbounded(case: Case, rules: Rules | None, error: Runaway) -> InputError:
+def runaway(case: Case, error: Runaway) -> InputError:
     names = [*case.labels.units.index, *case.grid.labels.link_index]
-    names += rules.variables if rules else ()
     return InputError(
         f"the market is unbounded, or too large: {listed(names[i] for i in error.which)} would go "
         f"past {_LIMIT}. Give limits, in MW."
     )
 
 
-def rules_at_fault(rules: Rules, method: str, error: RulesOutOfReach) -> InfeasibleError:
+def unbounded(rules: Rules) -> InputError:
+    """The market's own quantities have limits, so the cause is a variable that pays."""
+    pays = np.where(rules.cost < 0, rules.high == np.inf, (rules.cost > 0) & (rules.low == -np.inf))
+    names = listed(repr(rules.variables[i]) for i in np.flatnonzero(pays))
+    held = rules.matrix[:, -len(pays) :][:, pays].nonzero()[0]
+    among = listed(repr(rules.names[i]) for i in np.unique(held))
+    return InputError(
+        f"the market is unbounded: welfare grows without end through {names}. Give it a limit, "
+        f"as no rule does{f' (it stands in {among})' if among else ''}."
+    )
+
+
+def too_wide(problem: Problem, error: RuleTooWide) -> InputError:
+    assert problem.rules is not None
+    return InputError(
+        f"the rule {problem.rules.names[error.rule]!r} has coefficients, costs or a right side too "
+        "far apart for the solver to meet it. Choose units that bring them closer."
+    )
+
+
+def rules_at_fault(problem: Problem, method: str, error: RulesOutOfReach) -> InfeasibleError:
+    rules = problem.rules
+    assert rules is not None
     names = listed(repr(rules.names[i]) for i in error.at_fault)
     which = f"the rule {names}" if len(error.at_fault) == 1 else f"the rules {names} together"
-    missed = np.flatnonzero(error.missed > TOLERANCE / 100)
+    missed = np.flatnonzero(error.missed)
     misses = listed(f"{rules.names[i]!r} by {error.missed[i]:,.6g}" for i in missed)
     return InfeasibleError(
         f"The market cannot clear: no schedule of {method!r} meets {which}. "

@@ -29,7 +29,7 @@ def prices_of(method: Method) -> Prices:
         supplier=method.supplier_prices() + 0.0,
         buyer=lp.dual(stage.buyer_rows) + 0.0,
         elements=elements,
-        rules=None if stage.problem.rules is None else stage.rules.prices(),
+        rules=None if stage.rules is None else stage.rules.prices(),
     )
 
 
@@ -41,17 +41,9 @@ def _energy_prices(method: Method, prices: ElementPrices) -> Floats:
     return method.lp.dual(method.stage.energy_balance)[grid.area] - congestion
 
 
-def totals(market: MarketArrays, solution: Solution) -> tuple[Floats, Floats]:
-    """The MW that each supplier holds, and that each requirement has bought."""
-    reserve = market.reserve
-    held = sum_by(reserve.offers.supplier, solution.r, len(reserve.suppliers))
-    bought = sum_by(reserve.bids.requirement, solution.dr, len(reserve.requirements))
-    return held, bought
-
-
 def income(market: MarketArrays, solution: Solution, prices: Prices) -> tuple[float, float]:
     """What buyers pay less what sellers get, per hour: for energy, and for reserve."""
-    held, bought = totals(market, solution)
+    held, bought = solution.totals(market)
     from_reserve = float(prices.buyer @ bought - prices.supplier @ held)
     if prices.energy is None:
         return np.nan, from_reserve
@@ -70,7 +62,7 @@ def set_aside(market: MarketArrays, solution: Solution, elements: Ints) -> Float
     if solution.flows is not None:
         no_limit = np.full(len(grid.ram), np.inf)
         return worst_flows(grid, solution.flows, no_limit, exact=elements)[elements]
-    held, bought = totals(market, solution)
+    held, bought = solution.totals(market)
     booking, _ = Booking.of_totals(market, held, bought, solution.margin)
     if not len(booking.requirements):
         return np.zeros(len(elements))

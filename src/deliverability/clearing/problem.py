@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..common.arrays import Floats, Ints, no_indices
+import numpy as np
+
+from ..common.arrays import Floats, Ints, no_indices, sum_by
 from ..grid.arrays import Moves
 from ..market.arrays import MarketArrays
 
@@ -76,3 +78,30 @@ class Solution:
     trades: Trades | None = None
     shares: Shares | None = None
     patterns: Floats | None = None  # those behind the cuts that bind, each by requirement
+
+    def totals(self, market: MarketArrays) -> tuple[Floats, Floats]:
+        """The MW that each supplier holds, and that each requirement has bought."""
+        reserve = market.reserve
+        held = sum_by(reserve.offers.supplier, self.r, len(reserve.suppliers))
+        bought = sum_by(reserve.bids.requirement, self.dr, len(reserve.requirements))
+        return held, bought
+
+    def reserve(self, market: MarketArrays) -> Floats:
+        """Units by services, in MW."""
+        offers = market.reserve.offers
+        units, services = len(market.units), len(market.reserve.sign)
+        cell = offers.unit * services + offers.service
+        return sum_by(cell, self.r, units * services).reshape(units, services)
+
+    def accepted(self, market: MarketArrays) -> Floats:
+        """All nodes by services, in MW."""
+        requirements = market.reserve.requirements
+        accepted = np.zeros((market.grid.node_count, len(market.reserve.sign)))
+        accepted[requirements.node, requirements.service] = self.totals(market)[1]
+        return accepted
+
+    def quantities(self, market: MarketArrays) -> Floats:
+        """The quantities of `Rules`. A unit that strays past a limit counts as on it."""
+        dispatch = self.energy.dispatch.clip(market.units.p_min, market.units.p_max)
+        tables = self.reserve(market).ravel(), self.accepted(market).ravel()
+        return np.concatenate([dispatch, self.energy.set_points, *tables, self.variables])

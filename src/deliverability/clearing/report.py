@@ -12,7 +12,7 @@ from ..common.arrays import Floats, Ints, sum_by
 from ..market.case import Case, remarks
 from ..market.sites import gather
 from .auction import Outcome
-from .prices import Prices, income, prices_of, set_aside, totals
+from .prices import Prices, income, prices_of, set_aside
 from .problem import Rules, Shares, Solution, Trades
 from .result import Result
 
@@ -65,23 +65,6 @@ def notes_of(case: Case, outcome: Outcome) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def reserve_by_unit(case: Case, solution: Solution) -> Floats:
-    """Units by services, in MW."""
-    offers = case.arrays.reserve.offers
-    units, services = len(case.arrays.units), len(case.labels.services)
-    cell = offers.unit * services + offers.service
-    return sum_by(cell, solution.r, units * services).reshape(units, services)
-
-
-def accepted_by_node(case: Case, solution: Solution) -> Floats:
-    """All nodes by services, in MW."""
-    requirements = case.arrays.reserve.requirements
-    accepted = np.zeros((len(case.grid.nodes), len(case.labels.services)))
-    _, bought = totals(case.arrays, solution)
-    accepted[requirements.node, requirements.service] = bought
-    return accepted
-
-
 def _service_names(case: Case, service: Ints) -> Any:
     return np.array(case.labels.services, dtype=object)[service]
 
@@ -102,11 +85,11 @@ def _schedule(case: Case, solution: Solution) -> dict[str, Any]:
     if offers is not None:
         offers["accepted"] = sum_by(reserve.offers.row, solution.r, len(offers))
     dispatch, set_points = solution.energy
-    accepted = accepted_by_node(case, solution)[buying]
+    accepted = solution.accepted(case.arrays)[buying]
     return {
         "dispatch": pd.Series(dispatch + 0.0, units, name="dispatch"),
         "links": pd.Series(set_points + 0.0, case.grid.labels.link_index, name="set_point"),
-        "reserve": pd.DataFrame(reserve_by_unit(case, solution), units, services),
+        "reserve": pd.DataFrame(solution.reserve(case.arrays), units, services),
         "accepted": pd.DataFrame(accepted, case.grid.nodes[buying], services),
         "bids": bids,
         "offers": offers,
@@ -169,9 +152,7 @@ def _prices(case: Case, solution: Solution, prices: Prices) -> dict[str, Any]:
 
 
 def _rules(case: Case, rules: Rules, solution: Solution, prices: Prices | None) -> dict[str, Any]:
-    reserve, accepted = reserve_by_unit(case, solution), accepted_by_node(case, solution)
-    quantities = [*solution.energy, reserve.ravel(), accepted.ravel(), solution.variables]
-    left = rules.matrix @ np.concatenate(quantities) + rules.constant
+    left = rules.matrix @ solution.quantities(case.arrays) + rules.constant
     table = {"slack": (left * rules.sense).clip(0) + 0.0}
     if prices is not None:
         table["price"] = prices.rules

@@ -179,20 +179,25 @@ class LP:
         """Let HiGHS choose: the primal simplex if only columns were added, else the dual."""
         self._set({"simplex_strategy": 0})
 
-    def solve(self) -> None:
-        """Solve to optimality, or raise Infeasible, Unbounded, TimeoutError or SolverError."""
+    def solve(self, confirm: bool = True) -> None:
+        """Solve to optimality, or raise Infeasible, Unbounded, TimeoutError or SolverError.
+
+        A long warm run can end in a bad basis, and then in a wrong claim. So any claim but an
+        optimum is tried again from scratch, except one of infeasibility without `confirm`.
+        """
         if not self.column_count:  # HiGHS would not look at the rows
             self.add_variables(1, upper=0)
         status = self._run()
-        # A long warm run can end in a bad basis, and then in a wrong claim of infeasibility.
+        if status == _Status.kInfeasible and not confirm:
+            raise Infeasible("the LP is infeasible")
         for solver in ("simplex", "ipm"):
-            if status in (_Status.kOptimal, _Status.kUnbounded):
+            if status == _Status.kOptimal:
                 break
             status = self._run_afresh(solver)
             if status == _Status.kInfeasible:
                 raise Infeasible("the LP is infeasible")
-        if status == _Status.kUnbounded:
-            raise Unbounded("the LP is unbounded")
+            if status == _Status.kUnbounded:
+                raise Unbounded("the LP is unbounded")
         if status != _Status.kOptimal:
             raise SolverError(f"HiGHS ended with status {self._highs.modelStatusToString(status)}")
         self.solves += 1

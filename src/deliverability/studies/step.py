@@ -12,7 +12,7 @@ from ..clearing.auction import Outcome
 from ..clearing.entry import run_auction
 from ..clearing.prices import Prices, prices_of
 from ..clearing.problem import Problem, Rules, Solution
-from ..clearing.report import accepted_by_node, notes_of, reserve_by_unit, reserve_price_rows
+from ..clearing.report import notes_of, reserve_price_rows
 from ..common.arrays import Ints
 from ..grid.labels import DomainLabels
 from ..lp.limits import deadline_after
@@ -100,10 +100,10 @@ def _quantities(case: Case, solution: Solution) -> dict[str, list[Any]]:
     grid, labels, units = case.arrays.grid, case.grid.labels, case.labels.units.index
     services = np.array(case.labels.services, dtype=object)
     dispatch, set_points = solution.energy
-    reserve = reserve_by_unit(case, solution)
+    reserve = solution.reserve(case.arrays)
     unit, held_for = np.nonzero(reserve)
     buying = np.unique(case.arrays.reserve.requirements.node)
-    accepted = accepted_by_node(case, solution)[buying]
+    accepted = solution.accepted(case.arrays)[buying]
     buyers = labels.node_index[buying.repeat(len(services))]
     flows = grid.physics.flows(case.arrays.state(dispatch, set_points)) + grid.offset
     return {

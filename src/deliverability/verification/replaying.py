@@ -37,10 +37,11 @@ def replay(schedule: Schedule, calls: pd.DataFrame, *, progress: bool = True) ->
         may leave the same total stuck, and these are the parts of one of them.
 
     >>> result = dv.clear(dv.example("triangle"), "unconstrained")
-    >>> dv.replay(result, pd.DataFrame({"A": [50, 120], "B": [50, 40]})).round(1)
-       called  beyond  shortfall  overload  stuck       element  stuck_up  stuck_down
-    0   100.0     0.0        0.0       0.0    0.0          None       0.0         0.0
-    1   160.0    20.0        0.0      10.0   30.0  A-B backward      30.0         0.0
+    >>> table = dv.replay(result, pd.DataFrame({"A": [50, 120], "B": [50, 40]}))
+    >>> table.loc[:, "called":"element"].round(1)
+       called  beyond  shortfall  overload  stuck       element
+    0   100.0     0.0        0.0       0.0    0.0          None
+    1   160.0    20.0        0.0      10.0   30.0  A-B backward
     """
     trial = Trial(schedule)
     booking = trial.booking

@@ -125,19 +125,17 @@ class Unconstrained(Method):
 
 
 class EnergyAlone(Method):
-    """The DC OPF. It buys no reserve, so it is deliverable: the fallback of every method.
-
-    It may miss a rule that asks for reserve, and is then only a warm start.
-    """
+    """The DC OPF. It buys no reserve, so it is deliverable: the fallback of every method."""
 
     name = "energy alone"
 
     def solve(self) -> Solution:
         self.stage.bids.set_open(False)
-        self.stage.solve_within_the_grid(enforce_rules=False)
-        solution = self.stage.solution(self.name, flows=_no_flows(self))
-        self.stage.bids.set_open(True)
-        return solution
+        try:
+            self.stage.solve_within_the_grid()
+            return self.stage.solution(self.name, flows=_no_flows(self))
+        finally:
+            self.stage.bids.set_open(True)
 
 
 def _no_flows(method: Method) -> Floats:

@@ -41,7 +41,7 @@ class Generated(Method):
         stage = self.stage
         while True:
             self.add_rows()
-            stage.solve(refine=False)  # step 1
+            stage.solve(refine=False, add_columns=self.add_columns)  # step 1
             coarse = stage.is_coarse()
             flows = self.line_flows()
             need = worst_flows(self.grid, flows, stage.margin)
@@ -49,15 +49,13 @@ class Generated(Method):
             added_columns = self.add_columns()  # step 2
             if not (added_columns or coarse):  # with only rows missing, the LP is a relaxation
                 self.host.report_bound(self, stage.welfare)
-                if stage.rules.enforce(self.add_columns):
-                    continue
 
             loose_rows = self.has_loose_rows()
             overloaded = self.monitor.add_violated(need - stage.margin)  # step 3
             if loose_rows or len(overloaded):
                 continue
             # New rows move the prices, so curves are refined only once no row is missing.
-            if stage.refine_curves() or not stage.rules.met:
+            if stage.refine_curves():
                 continue
 
             solution = stage.solution(self.name, need, flows=flows, **self.response())

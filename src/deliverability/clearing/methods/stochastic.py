@@ -131,8 +131,6 @@ class Stochastic(Method):
 
     def solve(self) -> Solution:
         self.stage.solve()
-        while self.stage.rules.enforce():
-            self.stage.solve()
         return self.stage.solution(self.name)
 
     def element_prices(self) -> ElementPrices:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +13,12 @@ from ...common.arrays import Ints
 from ...common.errors import InputError, listed
 from ...market.case import Case
 from ..problem import Rules
-from .slips import failure_of, no_truth_values
+from .slips import FOREIGN, USE_CUTS, failure_of, watched
 
 RuleFunction = Callable[["MarketVariables"], Mapping[Any, Any]]
 RuleFunctions = RuleFunction | Sequence[RuleFunction]
 
-_USE_CUTS = (
-    "Rules are linear and continuous. For integer decisions, keep your own model, and make it "
-    "deliverable with dv.cuts."
-)
-# PuLP 4 knows a variable only by its number, so one of another problem would pass for ours. The
-# first numbers go to decoys, which give it away.
-_DECOYS = 200
-_ROUNDING = 1e-4  # a smaller coefficient may be left of a zero
-_WIDEST = 1e8  # a rule's largest coefficient over its smallest
+_MARKETS = count(1)  # so that no two clearings share a variable's name
 
 
 class _OwnVariable(NamedTuple):
@@ -46,9 +39,7 @@ class _Registry:
             ) from None
         problem = pulp.LpProblem("rules")
         self._make = getattr(problem, "add_variable", pulp.LpVariable)
-        if not hasattr(pulp, "LpStatus"):  # PuLP 4
-            for number in range(_DECOYS):
-                self._make(f"of_another_problem_{number}")
+        self._prefix = f"dv{next(_MARKETS)}"
         units, services = len(case.arrays.units), len(case.labels.services)
         # The place at which each kind of quantity starts. The dispatch starts at 0.
         self.first_link = units
@@ -63,7 +54,7 @@ class _Registry:
         """An array of new PuLP variables, of the same shape as `places`."""
         cells = np.empty(places.size, dtype=object)
         for i, place in enumerate(places.ravel().tolist()):
-            name = f"dv_{kind}_{place}"
+            name = f"{self._prefix}_{kind}_{place}"
             cells[i] = self._make(name)
             self.place[name] = place
         self.made.extend(cells)
@@ -108,8 +99,8 @@ class MarketVariables:
         return self._by_service("accepted", self._registry.first_accepted, nodes, index)
 
     def _by_service(self, kind: str, start: int, rows: Ints, index: pd.Index) -> pd.DataFrame:
-        count = len(self._services)
-        places = start + rows[:, None] * count + np.arange(count)
+        width = len(self._services)
+        places = start + rows[:, None] * width + np.arange(width)
         return pd.DataFrame(self._registry.make(kind, places), index, self._services)
 
     def variable(
@@ -126,7 +117,7 @@ class MarketVariables:
         """
         registry = self._registry
         if cat != "Continuous":
-            raise InputError(f"the variable {name!r} is {cat}. {_USE_CUTS}")
+            raise InputError(f"the variable {name!r} is {cat}. {USE_CUTS}")
         if name in registry.variables:
             raise InputError(f"two variables are named {name!r}")
         low = -np.inf if low is None else low
@@ -151,7 +142,7 @@ def compile_rules(case: Case, functions: RuleFunctions | None) -> Rules | None:
     market = MarketVariables(case, registry)
     constraints: dict[Any, Any] = {}
     for function in several:
-        found = _call(function, market)
+        found = _call(function, market, registry)
         if twice := [repr(name) for name in found if name in constraints]:
             raise InputError(f"two rules are named {listed(twice)}")
         constraints.update(found)
@@ -167,10 +158,9 @@ def _has_bounds(variable: Any) -> bool:
     return variable.lowBound not in (None, -np.inf) or variable.upBound not in (None, np.inf)
 
 
-def _call(function: Any, market: MarketVariables) -> Mapping[Any, Any]:
+def _call(function: Any, market: MarketVariables, registry: _Registry) -> Mapping[Any, Any]:
     try:
-        with no_truth_values():
-            found = function(market)
+        found = watched(lambda: function(market), registry.place)
     except Exception as error:  # it is the user's code, so anything may come
         raise failure_of(function, error) from error
     if not isinstance(found, Mapping) or hasattr(found, "constant"):
@@ -218,20 +208,10 @@ def _terms(name: Any, constraint: Any, registry: _Registry) -> dict[int, float]:
     terms = {}
     for variable, coefficient in constraint.items():
         if variable.cat != "Continuous":
-            raise InputError(f"the rule {name!r} holds an integer variable. {_USE_CUTS}")
+            raise InputError(f"the rule {name!r} holds an integer variable. {USE_CUTS}")
         if variable.name not in registry.place:
-            raise InputError(
-                f"the rule {name!r} holds a variable ({variable.name}) that is not of this market. "
-                f"Make your own with m.variable. {_USE_CUTS}"
-            )
+            raise InputError(f"the rule {name!r} {FOREIGN} ({variable.name})")
         terms[registry.place[variable.name]] = coefficient
     if not np.isfinite([constraint.constant, *terms.values()]).all():
         raise InputError(f"the rule {name!r} holds a number that is NaN or infinite")
-    # Beside a large coefficient the LP drops a small one, which is right only for rounding errors.
-    sizes = [abs(coefficient) for coefficient in terms.values() if abs(coefficient) > _ROUNDING]
-    if sizes and max(sizes) > _WIDEST * min(sizes):
-        raise InputError(
-            f"the rule {name!r} has coefficients from {min(sizes):g} to {max(sizes):g}, too far "
-            "apart for the solver. Choose units that bring them closer."
-        )
     return terms
