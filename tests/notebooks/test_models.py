@@ -72,6 +72,13 @@ def test_direct_trades_lose_nothing(book, seed):
     assert lean == pytest.approx(book.solve(book.boxes(case).lp), abs=1e-5)
 
 
+@pytest.mark.parametrize("method", ["stochastic", "boxes"])
+def test_a_pandapower_grid_with_its_quadratic_costs(book, method):
+    networks = pytest.importorskip("pandapower.networks")
+    case = dv.from_pandapower(networks.case39(), buses="name").replace(quadratic_pieces=50)
+    check(book, case.with_reserve_demand(dv.standard_demand(case, 3)), method)
+
+
 def curved():
     case = example("template")
     units = case.generators.assign(cost_quadratic=[0, 0.05, 0.1, 0], cost_fixed=[0, 300, 0, 7])
