@@ -133,6 +133,19 @@ def test_an_equation_that_is_edited_and_run_again_takes_effect():
     assert space["solve"](space["boxes"](example("triangle"))[0]) == pytest.approx(120)
 
 
+@pytest.mark.parametrize("number", [2, 3, 4, 6, 7, 10, 17, 19])
+def test_solutions_show_their_answers_and_what_is_kept_has_a_caption(number):
+    name = min(path.stem for path in BOOK.glob(f"{number:02}_*.ipynb"))  # and not a copy of it
+    solutions = [cell for cell in cells(name) if "solution" in cell["metadata"].get("tags", [])]
+    assert len(solutions) >= 2
+    assert all(cell["outputs"] and "assert " in source(cell) for cell in solutions)
+
+    outputs = [output for cell in cells(name) for output in cell.get("outputs", [])]
+    kept = [o["metadata"]["kept"] for o in outputs if "kept" in o.get("metadata", {})]
+    assert len(kept) == len(re.findall(r"\bkeep\(", "\n".join(code(name))))
+    assert all(record["caption"] for record in kept)
+
+
 # Their answers
 
 
