@@ -1,27 +1,34 @@
 """Clearing many independent cases: hours, time steps or the points of a sweep."""
 
 import os
+import uuid
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from dataclasses import dataclass, field
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
 from ..clearing.entry import check_gap
 from ..clearing.methods import method_named
-from ..clearing.rules import RuleFunctions, compile_rules
+from ..clearing.rules import RuleFunctions
 from ..common.errors import InputError, listed
 from ..lp.limits import deadline_after
 from ..market.case import Case
 from . import resume
 from .step import Hint, Options, Record, clear_step, failure
 from .study import Study, study_of
+from .work import Answer, Said, Work, clear_batch, clear_built, fingerprint
+from .workers import Workers
 
-_IN_FLIGHT = 64  # cases that an executor holds at once, which bounds the memory
+_IN_FLIGHT = 64  # jobs that an executor holds at once, which bounds the memory
+_BATCH = 0.5  # seconds of work in a job, if its steps are quicker than that
+Finished = Iterator[tuple[int, Record]]  # steps by position, in the order in which they end
 
 
 def clear_many(
@@ -41,7 +48,8 @@ def clear_many(
     cases: a mapping from step to case, a list, or a function that builds the case of each of
         `steps`. A function keeps one case in memory at a time, and its errors are reported too.
     time_limit, rules, gap: as in `clear`, for each step.
-    executor: any `concurrent.futures` executor, or a Dask client. Cases and rules are built here.
+    executor: any `concurrent.futures` executor, or a Dask client. Its workers also call the
+        function, unless it cannot be pickled, or depends on more than its step.
     folder: each finished step is written there, and a later call skips the steps whose case,
         method, rules and limits are unchanged. Failed steps are tried again.
 
@@ -64,82 +72,145 @@ def clear_many(
     index = pd.Index(list(steps), name="step", tupleize_cols=False)
     if index.has_duplicates:
         raise InputError(f"clear_many: duplicate step {listed(index[index.duplicated()])}")
-    if executor is not None and hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
+    kept = None
     if folder is not None:
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
+        kept = frozenset(os.listdir(folder))
 
-    run = _Run(build, rules, Options(method, time_limit, gap), executor, folder)
-    records = dict(tqdm(run.records(index), total=len(index), delay=2, disable=not progress))
+    work = Work(build, list(index), rules, Options(method, time_limit, gap), kept)
+    run = _Run(work, folder, None if executor is None else Workers(executor))
+    # Threads share one core, so they would gain nothing by building.
+    run.may_hand_over = callable(cases) and not isinstance(executor, ThreadPoolExecutor | None)
+    records = dict(tqdm(run.records(), total=len(index), delay=2, disable=not progress))
     return study_of(index, [records[i] for i in range(len(index))])
 
 
-class _Job(NamedTuple):
-    position: int  # of its step
-    path: Path | None  # where its record is to be kept
-
-
-@dataclass
 class _Run:
-    build: Callable[[Any], Case]
-    rules: RuleFunctions | None
-    options: Options
-    executor: Executor | None
-    folder: Path | None
-    hint: Hint = Hint([], [])
-    pending: dict[Future, _Job] = field(default_factory=dict)
-    labels: dict[Any, Any] = field(default_factory=dict)  # the one copy of each that is kept
+    """Steps are built here at first. If that is safe, the workers then take the building over."""
 
-    def records(self, steps: pd.Index) -> Iterator[tuple[int, Record]]:
-        """Each step's position and record, in the order in which they finish."""
+    def __init__(self, work: Work, folder: Path | None, workers: Workers | None) -> None:
+        self.work, self.folder, self.workers = work, folder, workers
+        self.waiting = deque(range(len(work.steps)))
+        self.may_hand_over = False
+        self.parcel: bytes | None = None  # the pickled work, once the workers build
+        self.name = uuid.uuid4().hex  # by which they know it
+        self.batch_size = 1
+        self.hint = Hint([], [])
+        self.shown: set[tuple[str, type[Warning]]] = set()
+        self.labels: dict[Any, Any] = {}  # the one copy of each that is kept
+
+    def records(self) -> Finished:
         try:
-            for position, step in enumerate(steps):
-                try:
-                    record, path = self._start(position, step)
-                except Exception as error:  # whatever went wrong, the other steps go on
-                    record, path = failure(error), None
-                if record:
-                    yield position, self._keep(record, path)
+            while self.waiting:
+                if self.parcel is None:
+                    yield from self._build_here(self.waiting.popleft())
+                else:  # batches shrink towards the end, so that the workers finish together
+                    size = min(self.batch_size, 1 + len(self.waiting) // 16)
+                    self._send([self.waiting.popleft() for _ in range(size)], parcel=None)
                 yield from self._collect(_IN_FLIGHT)
             yield from self._collect(1)
         finally:
-            for future in self.pending:
-                future.cancel()
+            if self.workers:
+                self.workers.cancel()
 
-    def _start(self, position: int, step: Any) -> tuple[Record | None, Path | None]:
-        """The step's record, unless the executor now has it, and where it has to be written."""
-        case = self.build(step)
-        if not isinstance(case, Case):
-            raise InputError(f"clear takes a Case, not {type(case).__name__}")
-        rules, path = compile_rules(case, self.rules), None
-        if self.folder:
-            path = resume.file_of(self.folder, case, rules, self.options)
-            if record := resume.recall(path, rules):
-                return record, None
-        if self.executor is None:
-            return clear_step(case, rules, self.options, self.hint), path
-        future = self.executor.submit(clear_step, case, rules, self.options, self.hint)
-        self.pending[future] = _Job(position, path)
-        return None, None
+    def _build_here(self, position: int) -> Finished:
+        options, said = self.work.options, list[Said]()
+        on_trial = self.may_hand_over and position > 0 and len(self.waiting) > 0
+        before = self._pickled() if on_trial else None
+        try:
+            try:
+                case, rules = self.work.prepare(position, said)
+            finally:
+                self._show(said)
+        except Exception as error:  # whatever went wrong, the other steps go on
+            yield position, failure(error)
+            return
+        file = resume.file_of(case, rules, options) if self.folder or on_trial else ""
+        if on_trial:
+            yield from self._try_handing_over(before, position, file)
+        is_kept = self.folder is not None and (self.folder / file).exists()
+        if is_kept and (record := self._recall(file, resume.odd_labels(case, rules))):
+            yield position, self._keep(record)
+        elif self.workers is None:
+            yield position, self._keep(clear_step(case, rules, options, self.hint), file)
+        else:
+            job = clear_built, case, rules, options, self.hint, file
+            self.workers.submit([position], *job)
 
-    def _collect(self, below: int) -> Iterator[tuple[int, Record]]:
+    def _pickled(self) -> bytes | None:
+        try:
+            return cloudpickle.dumps(self.work)
+        except Exception:  # the function holds a lock, an open file or the like
+            return None
+
+    def _try_handing_over(self, before: bytes | None, position: int, file: str) -> Finished:
+        """A function that draws random numbers, or keeps a count, would go astray in copies.
+
+        So this step must have left the function as it was, and a worker must build the same step
+        although it has built none before.
+        """
+        assert self.workers is not None
+        self.may_hand_over = False
+        if before is None or before != self._pickled():
+            return
+        yield from self._collect(1)
+        self.workers.submit(None, fingerprint, before, position)
+        while not (finished := self.workers.finished(block=True)):
+            continue
+        if finished[0][1] == file:
+            self.parcel = before
+
+    def _send(self, positions: list[int], parcel: bytes | None) -> None:
+        assert self.workers is not None
+        self.workers.submit(positions, clear_batch, self.name, parcel, positions, self.hint)
+
+    def _collect(self, below: int) -> Finished:
         """Take what is done, and wait until fewer than `below` jobs are pending."""
-        while self.pending:
-            full = len(self.pending) >= below
-            for future in wait(self.pending, 1.0 if full else 0, FIRST_COMPLETED).done:
-                job = self.pending.pop(future)
-                try:
-                    record = future.result()
-                except Exception as error:  # a lost worker, or a cancelled job
-                    record = failure(error)
-                yield job.position, self._keep(record, job.path)
+        while self.workers and self.workers.pending:
+            full = len(self.workers.pending) >= below
+            for positions, outcome in self.workers.finished(block=full):
+                if outcome is None:
+                    self._send(positions, self.parcel)
+                elif not isinstance(outcome, Exception):
+                    for position, answer in zip(positions, outcome, strict=True):
+                        yield from self._take(position, answer)
+                elif len(positions) > 1:  # one step must not take the others with it
+                    for position in positions:
+                        self._send([position], parcel=None)
+                else:
+                    yield positions[0], failure(outcome)
             if not full:
                 return
 
-    def _keep(self, record: Record, path: Path | None) -> Record:
-        if path and "tables" in record:
-            resume.remember(path, record)
+    def _take(self, position: int, answer: Answer) -> Finished:
+        if answer.seconds and "tables" in (answer.record or ()):
+            self.batch_size = 1 + int(_BATCH / answer.seconds)
+        try:
+            self._show(answer.said)
+        except Warning as error:  # which the user has made an error
+            yield position, failure(error)
+            return
+        if answer.record:
+            yield position, self._keep(answer.record, answer.file)
+        elif record := self._recall(answer.file, answer.labels or {}):
+            yield position, self._keep(record)
+        else:  # its file is damaged
+            yield from self._build_here(position)
+
+    def _recall(self, file: str, labels: dict[str, Any]) -> Record | None:
+        return resume.recall(self.folder / file, labels) if self.folder else None
+
+    def _show(self, said: Iterable[Said]) -> None:
+        """Each warning once for the whole study."""
+        for warning in said:
+            if warning[:2] not in self.shown:
+                warnings.warn_explicit(*warning)
+                self.shown.add(warning[:2])
+
+    def _keep(self, record: Record, file: str = "") -> Record:
+        if self.folder and file and "tables" in record:
+            resume.remember(self.folder / file, record)
         self.hint = Hint(*record.pop("hint", self.hint))
         for table in record.get("tables", {}).values():
             table[:] = map(self._compact, table)
@@ -149,7 +220,5 @@ class _Run:
         """An array, in which all steps share one copy of each label."""
         if column and set(map(type, column)) == {float}:
             return np.array(column)
-        # JSON gives a name that is a tuple back as a list.
-        labels = (tuple(label) if type(label) is list else label for label in column)
-        shared = (self.labels.setdefault(label, label) for label in labels)
+        shared = map(self.labels.setdefault, column, column)
         return np.fromiter(shared, dtype=object, count=len(column))

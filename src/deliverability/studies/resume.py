@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from .step import Options, Record
 _FORMAT = 1
 
 
-def file_of(folder: Path, case: Case, rules: Rules | None, options: Options) -> Path:
+def file_of(case: Case, rules: Rules | None, options: Options) -> str:
     """Whatever is left at its default adds nothing to the name, so earlier files still match."""
     parts = case.parts()
     if not isinstance(case.activations, pd.DataFrame) and case.activations == every_pattern():
@@ -37,7 +37,7 @@ def file_of(folder: Path, case: Case, rules: Rules | None, options: Options) -> 
     digest = hashlib.sha256(str(_FORMAT).encode())
     for item in inputs:
         _feed(digest, item)
-    return folder / f"{digest.hexdigest()[:32]}.json"
+    return f"{digest.hexdigest()[:32]}.json"
 
 
 def _feed(digest: Any, item: Any) -> None:
@@ -51,21 +51,45 @@ def _feed(digest: Any, item: Any) -> None:
         digest.update(repr(item).encode())
 
 
-def recall(path: Path, rules: Rules | None) -> Record | None:
+def odd_labels(case: Case, rules: Rules | None) -> dict[str, Any]:
+    """The labels that JSON does not keep, such as tuples and times, by what it makes of them."""
+    grid = case.grid.labels
+    labels = [*case.labels.units.index, *grid.node_index, *grid.line_index, *grid.link_index]
+    labels += [*rules.names, *rules.variables] if rules else []
+    return {_as_json(label): label for label in labels if type(label) not in (str, int, float)}
+
+
+def recall(path: Path, odd: dict[str, Any]) -> Record | None:
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
     except (FileNotFoundError, ValueError):  # not cleared yet, or cut short by a crash
         return None
-    if rules is not None:  # their names may be times or tuples, which JSON does not keep
-        record["tables"]["rule_prices"][0] = list(rules.names)
-        record["tables"]["variables"][0] = list(rules.variables)
+    if odd:
+        columns = [column for table in record["tables"].values() for column in table]
+        for column in (*columns, *record.get("hint", ())):
+            column[:] = (
+                odd.get(_as_json(cell), cell) if type(cell) in (str, list) else cell
+                for cell in column
+            )
     return record
 
 
 def remember(path: Path, record: Record) -> None:
-    draft = path.with_suffix(f".{uuid.uuid4().hex}")
-    draft.write_text(json.dumps(record, default=_plain), encoding="utf-8")
-    draft.replace(path)
+    """There is no draft, which a crash would leave behind. A file that is cut short is no JSON."""
+    text = _as_json(record)
+    try:
+        path.unlink(missing_ok=True)
+        with suppress(FileExistsError), path.open("x", encoding="utf-8") as file:
+            file.write(text)  # unless another study is writing the same step
+    except OSError as error:
+        with suppress(OSError):
+            path.unlink()
+        advice = "The steps before it are kept, and a second call goes on from there"
+        raise OSError(error.errno, f"{error.strerror} for a step. {advice}", str(path)) from None
+
+
+def _as_json(item: Any) -> str:
+    return json.dumps(item, default=_plain)
 
 
 def _plain(value: Any) -> Any:
