@@ -12,11 +12,10 @@ from .coupled import clear_pypsa
 from .geometry.boxes import extract_atc
 from .grid import Domain, Network
 from .io.domains import read_domain, read_domains
-from .io.examples import example
+from .io.examples import example, read_rts_gmlc
 from .io.files import read_case
 from .io.pandapower import from_pandapower
 from .io.pypsa import from_pypsa
-from .io.rts_gmlc import read_rts_gmlc
 from .io.store import load, save
 from .market.activations import all_at_once, at_most, every_pattern
 from .market.case import Case

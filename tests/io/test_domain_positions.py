@@ -198,3 +198,16 @@ def test_presolved_false_does_not_supply_the_rows_that_a_download_lacks():
         dv.read_domain(frame, presolved=False).relaxed()
     whole = dv.read_domain(frame.assign(presolved=[True, False]), presolved=False)
     assert whole.relaxed().ram.tolist() == [0, 90]
+
+
+@pytest.mark.parametrize("method", ["flows", "overloads", "after", "relaxed"])
+def test_positions_of_all_zones_without_a_cable_s_hubs_warn(method):
+    use = getattr(dv.read_domain(core()), method)
+    zones = {hub: mw for hub, mw in PLAIN.items() if not hub.startswith("AL")}
+    for given in (zones, pd.DataFrame([zones]).add_prefix("hub_")):
+        with pytest.warns(dv.DataWarning, match=r"ALEGrO \(ALBE, ALDE\)"):
+            use(given)
+    use(zones, links={"ALEGrO": 0})
+    use(zones | {"ALBE": None, "ALDE": None})
+    with pytest.warns(dv.DataWarning, match="Fenno-Skan"):
+        getattr(dv.read_domain(nordic()), method)(with_losses(0).drop(list(CABLES["Fenno-Skan"])))

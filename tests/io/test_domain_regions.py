@@ -155,3 +155,19 @@ def test_monitors_in_other_spellings(header, name):
     frame = frame.rename(columns={"cnecName": header})
     assert dv.read_domain(frame).ram.index[0] == "line 1"
     assert len(dv.read_domain(frame.assign(cneName=frame.index)).ram) == len(frame) - 1
+
+
+@pytest.mark.parametrize(
+    ("zones", "ends"),
+    [
+        (("BE", "DE"), ("KONV_BE-DE1_BE", "KONV_BE-DE1_DE")),
+        (("BE", "DE"), ("Lixhe", "Oberzier")),
+        (("Nord", "Süd"), ("HGÜ Nord", "HGÜ Süd")),
+    ],
+)
+def test_converters_are_not_taken_for_zones_in_silence(zones, ends):
+    frame = table([*zones, *ends], [("east", 150, {zones[0]: 0.5, ends[0]: 0.5})])
+    with pytest.warns(dv.DataWarning, match=f"links=.*{ends[0]}, {ends[1]}"):
+        dv.read_domain(frame)
+    domain = dv.read_domain(frame, links={"cable": (ends[0], zones[0], ends[1], zones[1])})
+    assert list(domain.nodes) == list(zones) and domain.link_ptdf["cable"].item() == -0.5

@@ -166,10 +166,10 @@ def test_other_units_are_refused(old, new):
 @pytest.mark.parametrize(
     ("columns", "words"),
     [
-        ({"AT": 0.1}, "look like PTDFs.*AT"),
-        ({"pdtf_AT": 0.1}, "look like PTDFs.*pdtf_AT"),
-        ({"ram_opposite": 50}, "Other margins.*ram_opposite"),
-        ({"in_service": [True, False, True, True]}, "true and false.*in_service"),
+        ({"AT": 0.1}, "may hold PTDFs.*AT"),
+        ({"pdtf_AT": 0.1}, "may hold PTDFs.*pdtf_AT"),
+        ({"ram_opposite": 50}, "limits.*ram_opposite"),
+        ({"in_service": [True, False, True, True]}, "switch rows off.*in_service"),
         ({"ptdf_FR": [20, 0, 0, 0]}, "per cent.*FR"),
         ({"shadowPrice": 3.5}, "rows that bound"),
     ],
@@ -221,11 +221,12 @@ def test_what_stands_around_the_table_is_accounted_for(file, tmp_path):
     ("columns", "words"),
     [
         ({"direction": "Both"}, "one direction only"),
-        ({"sign": [1, -1, 1, 1]}, "as they stand"),
-        ({"lower_bound": -100}, "Other margins.*lower_bound"),
-        ({"ramback": 100}, "Other margins.*ramback"),
-        ({"status": ["active", "inactive"] * 2}, "kept whatever.*status"),
-        ({"Ost_ptdf": 0}, "look like PTDFs.*Ost_ptdf"),
+        ({"sign": [1, -1, 1, 1]}, "as it stands.*sign"),
+        ({"lower_bound": -100}, "limits.*lower_bound"),
+        ({"ramback": 100}, "limits.*ramback"),
+        ({"status": ["active", "inactive"] * 2}, "switch rows off.*status"),
+        ({"Betrieb": ["läuft", "steht"] * 2}, "switch rows off.*Betrieb"),
+        ({"Ost_ptdf": 0}, "may hold PTDFs.*Ost_ptdf"),
     ],
 )
 def test_columns_that_would_add_or_remove_a_limit_warn(columns, words):

@@ -146,9 +146,9 @@ def test_a_key_under_an_unknown_header():
 def test_columns_that_describe_elements_are_no_keys():
     frame = steps(name=list("aabb"), way=["out", "back"] * 2, owner=list("xxyy"))
     frame["ptdf_FR"] = [0.5, -0.5, 0.2, -0.2]
-    assert len(dv.read_domain(frame).ram) == 4
-    frame = frame.assign(way=["N", "N-1"] * 2, ptdf_FR=[0.5, 0.6, 0.2, 0.3])
-    assert len(dv.read_domain(frame).ram) == 4
+    for way in (frame, frame.assign(way=["N", "N-1"] * 2, ptdf_FR=[0.5, 0.6, 0.2, 0.3])):
+        with pytest.warns(dv.DataWarning, match=r"\(1\): way"):  # as any column of two values
+            assert len(dv.read_domain(way).ram) == 4
 
 
 @pytest.mark.parametrize(

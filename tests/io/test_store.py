@@ -173,15 +173,23 @@ def test_format_1_keeps_its_chords():
     assert refined.welfare > result.welfare + 1e-4
 
 
-def test_format_1_opens_with_a_column_that_is_now_refused(tmp_path):
-    with pytest.warns(dv.DataWarning, match="opened as it was saved.*in_service"):
+def test_format_1_opens_with_a_column_that_now_warns(tmp_path):
+    with pytest.warns(dv.DataWarning, match="in_service"):
         result = dv.load(FIXTURES / "format1" / "unused_column")
     assert result.case.generators["in_service"].tolist() == [True, False, True, True]
     assert dv.clear(result.case).welfare == approx(result.welfare)
+    assert again(result, tmp_path / "r") == result
+
+
+def test_format_1_opens_with_a_column_that_is_now_refused(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format1" / "unused_column", tmp_path / "old")
+    for path in (folder / store.MANIFEST, folder / "case" / "generators.csv"):
+        path.write_bytes(path.read_bytes().replace(b"in_service", b"cost_fixd"))
+    with pytest.warns(dv.DataWarning, match="opened as it was saved.*cost_fixd"):
+        result = dv.load(folder)
+    assert dv.clear(result.case).welfare == approx(result.welfare)
     with pytest.warns(dv.DataWarning, match="opened as it was saved"):
         assert again(result, tmp_path / "r") == result
-    with pytest.raises(dv.InputError, match="out of service"):
-        result.case.replace(generators=result.case.generators)
 
 
 def capped(m):

@@ -10,13 +10,14 @@ import deliverability as dv
 
 
 def test_a_case_s_own_table_goes_back_in_without_a_second_warning():
-    case = example("triangle")
+    case = example("template")
+    shares = [0.5] + [1] * (len(case.generators) - 1)
     with pytest.warns(dv.DataWarning, match="availability"):
-        case = case.replace(generators=case.generators.assign(availability=0.5))
+        case = case.replace(generators=case.generators.assign(availability=shares))
     again = case.replace(generators=case.generators.assign(cost=7))
     assert again.replace(generators=again.generators).notes == case.notes
     with pytest.warns(dv.DataWarning, match="derating") as caught:
-        case.replace(generators=case.generators.assign(derating=0.5))
+        case.replace(generators=case.generators.assign(derating=shares))
     assert len(caught) == 1
 
 

@@ -1,7 +1,6 @@
-"""Other headers and units, and the columns that we do not use. A DataWarning fails a test."""
+"""Other headers and units. A DataWarning fails a test."""
 
 import io
-import re
 
 import pandas as pd
 import pytest
@@ -58,7 +57,11 @@ def cases(**by_kind):
         ("branches", "x", ["x_pu", "X (p.u.)", "x (per unit on 100 MVA)", "Reactance [-]"]),
         ("branches", "rating", ["rateA", "Rating MVA", "rating (winter)", "Limit / MW"]),
         ("load", "node", ["Bus ID", "bus_i", "Node name"]),
-        ("load", "load", ["Pd", "Load (MWh)", "load_mw", "Demand (forecast)", "load (2030)"]),
+        (
+            "load",
+            "load",
+            ["Pd", "MW Load", "Load (MWh)", "load_mw", "Demand (forecast)", "load (2030)"],
+        ),
         ("reserve_demand", "value", ["Value (€/MW/h)", "Bid price"]),
         ("reserve_offers", "generator", ["Unit ID", "gen"]),
     ],
@@ -141,42 +144,6 @@ def test_a_row_of_other_units(read, tmp_path, row):
         dv.read_table(tmp_path / "above.csv", "branches")
 
 
-@pytest.mark.parametrize(
-    ("kind", "column"),
-    cases(
-        generators=[
-            "Min. stable export|0|80",
-            "p_min_pu|0|0.4",
-            "lower bound|0|80",
-            "c2|0.1|0",
-            "in_service|True|False",
-            "Status|1|0",
-            "outage|no|yes",
-            "Status|running|retired",
-            "must_run|1|0",
-            "UoM|MW|kW",
-        ],
-        branches=["shift (rad)|0.1|0", "PST angle|3|0", "BR_STATUS|1|0"],
-        links=["wheeling fee|1|0"],
-        reserve_demand=[
-            "Type|up|down",
-            "Richtung|auf|ab",
-            "Side|+|-",
-            "sign|1|-1",
-            "service|aFRR up|aFRR down",
-            "Quantity down|0|5",
-            "Market|aFRR|mFRR",
-            "Up/Down|up|sideways",
-        ],
-        reserve_offers=["kind|Down|Down", "Service|fast|slow"],
-    ),
-)
-def test_a_column_that_would_change_the_result_is_refused(read, kind, column):
-    with pytest.raises(dv.InputError) as caught:
-        read(kind, extended(kind, column))
-    assert column.split("|")[0] in str(caught.value)
-
-
 @pytest.mark.parametrize("product", ["aFRR down", "aFRR-", "NEG_00_04"])
 def test_a_product_that_holds_the_direction(read, product):
     with pytest.raises(dv.InputError, match="column direction"):
@@ -196,114 +163,6 @@ def test_an_offer_for_a_unit_without_a_name_says_why():
     units = case.generators.reset_index(names="Kraftwerk")
     with pytest.raises(dv.InputError, match="no column called name"):
         case.replace(generators=units, reserve_offers=[(units["Kraftwerk"][0], 1, 1)])
-
-
-@pytest.mark.parametrize(
-    ("kind", "column"),
-    cases(
-        generators=[
-            "Mindestlast|0|80",
-            "availability|1|0.5",
-            "CO2 cost|5|9",
-            "max reserve|5|9",
-            "Zustand|running|retired",
-            "Fixed cost (€/kW/year)|20|9",
-            "must_run|yes|no",
-            "Betrieb|ja|nein",
-            "Number of units|2|3",
-        ],
-        branches=[
-            "tap|1|0.95",
-            "parallel|1|2",
-            "rating reverse|10|50",
-            "base MVA|1000|1000",
-            "type|AC|HVDC",
-        ],
-        links=["efficiency|0.97|1", "Entgelt|1|2", "switch|closed|open"],
-        load=["wind|20|0", "load 2|3|4", "RES|20|5"],
-        nodes=["load|20|0"],
-        reserve_demand=[
-            "Delivery hour|1|2",
-            "Lieferstunde|1|2",
-            "When|2024-01-01|2024-01-02",
-            "Start|00:00-01:00|01:00-02:00",
-            "Scenario|dry|wet",
-            "Year|2030|2040",
-            "Type|RegDown|RegDown",
-            "currency|EUR|SEK",
-        ],
-        reserve_offers=["indivisible|yes|no", "MTU number|1|2"],
-    ),
-)
-def test_a_column_that_could_change_the_result_warns_once(read, kind, column):
-    header = column.split("|")[0]
-    with pytest.warns(dv.DataWarning, match=re.escape(header)):
-        table = read(kind, extended(kind, column))
-    assert header in " ".join(table.attrs["notes"])
-    assert set(one_hour(table, kind).attrs["notes"]) <= set(table.attrs["notes"])
-    assert "notes" not in one_hour(table.drop(columns=header), kind).attrs
-
-
-@pytest.mark.parametrize(
-    ("kind", "column"),
-    cases(
-        generators=[
-            "fuel|gas|coal",
-            "year|1990|2010",
-            "efficiency|0.4|0.6",
-            "Ramp (MW/min)|5|9",
-            "min up time|4|8",
-            "Qmin|-50|-20",
-            "startup cost|100|50",
-            "in_service|True|True",
-            "Pmin kept|0|0",
-            "units|MW|MW",
-            "open cycle|yes|no",
-            "renewable|1|0",
-            "Unit Type|CT|CT",
-            "state|VA|CT",
-        ],
-        branches=[
-            "r|0.01|0.02",
-            "length_km|12|80",
-            "kV|380|220",
-            "tap|0|1",
-            "max angle|30|30",
-            "status|1|1",
-            "angmin|-30|-30",
-        ],
-        load=["Qd|20|5", "country|BE|FR"],
-        nodes=["elevation|20|5"],
-        reserve_demand=[
-            "step|1|2",
-            "Bid ID|7|8",
-            "Type|up|up",
-            "owner|X|Y",
-            "flag|-|-",
-            "province|AB|AB",
-            "owner|Lower Saxony AB|Foo Inc",
-        ],
-        reserve_offers=["activation time|5|15"],
-    ),
-)
-def test_any_other_column_is_a_note(read, kind, column):
-    header = column.split("|")[0]
-    table = read(kind, extended(kind, column))
-    assert table.attrs["notes"] == (f"{kind}: the column {header!r} is not used.",)
-    assert table.drop(columns=header).equals(read(kind, CLEAN[kind]))
-
-
-@pytest.mark.parametrize(
-    ("kind", "column"),
-    cases(
-        generators=["carrier|gas|wind", "comment|shut down in May|", "empty||"],
-        nodes=["name|Port|City", "zone|1|2"],
-        links=["from_hub|ALBE|ALDE"],
-        reserve_demand=["accepted|30|0"],
-    ),
-)
-def test_known_columns_need_no_word(read, kind, column):
-    assert "notes" not in read(kind, extended(kind, column)).attrs
 
 
 def test_results_go_back_in_quietly():
@@ -341,8 +200,6 @@ def test_an_index_of_nodes_is_kept_beside_columns_that_describe_them():
 def test_a_header_that_may_mean_something_else(read):
     with pytest.warns(dv.DataWarning, match="looks like shares"):
         read("generators", extended("generators", "Min load|0.4|0"))
-    with pytest.warns(dv.DataWarning, match="'Bus ID'.*taken from the zones"):
-        read("reserve_demand", "zone,Bus ID,quantity,value\n1,2,30,50")
 
 
 @pytest.mark.parametrize("product", ["aFRR.", "AFRR", "ａＦＲＲ", "a\u200bFRR"])
@@ -352,21 +209,8 @@ def test_a_product_is_one_however_it_is_typed(product):
     assert case.replace(reserve_demand=demand) == case
 
 
-@pytest.mark.parametrize(
-    ("kind", "column"),
-    cases(
-        generators=["On/Off|1|0", "In operation|TRUE|FALSE"],
-        branches=["Status|open|open"],
-        reserve_demand=["Up|1|0", "Upward?|no|no"],
-    ),
-)
-def test_rows_that_are_switched_off_or_turned_round_are_refused(read, kind, column):
-    with pytest.raises(dv.InputError, match="out of service|downward"):
-        read(kind, extended(kind, column))
-
-
 def test_a_number_of_another_script_is_no_row_number(read):
-    assert len(read("generators", "k,node,cost,p_max\n²,A,1,2\n³,B,1,2")) == 2
+    assert len(read("generators", "owner,node,cost,p_max\n²,A,1,2\n³,B,1,2")) == 2
 
 
 @pytest.mark.parametrize("title", ["All values in p.u.", "Load, in thousands of MW", "MW x 1000"])
@@ -379,3 +223,23 @@ def test_a_title_that_scales_the_numbers(tmp_path, title):
 def test_a_price_for_several_hours_is_refused(read):
     with pytest.raises(dv.InputError, match="must be in currency per MW"):
         read("reserve_demand", renamed("reserve_demand", "value", "value (EUR/MW/4h)"))
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize(
+    ("kind", "header", "lacking"),
+    [
+        ("load", ["Bus ID", "Peak Load"], "load"),
+        ("reserve_demand", ["Bus ID", "Wanted quantity in all", "Its value"], "quantity, value"),
+        ("borders", ["Goes from here", "Goes to there"], "from, to"),
+    ],
+)
+def test_spaces_part_no_header_that_has_a_delimiter(tmp_path, delimiter, kind, header, lacking):
+    rows = [header, ["1"] * len(header)]
+    (tmp_path / "t.csv").write_text("\n".join(map(delimiter.join, rows)))
+    with pytest.raises(dv.InputError, match=f"no header with the column {lacking}"):
+        dv.read_table(tmp_path / "t.csv", kind)
+
+
+def test_a_comma_file_with_spaces_in_its_header(read):
+    assert read("load", "Bus ID,MW Load\n1,10\n2,20\n")["load"].tolist() == [10, 20]

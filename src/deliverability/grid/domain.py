@@ -12,13 +12,16 @@ from ..common.arrays import Floats, Ints
 from ..common.errors import DataWarning, InputError, amounts, listed
 from ..tables.kinds import Checked, Source, one_hour
 from ..tables.labels import Labels, key
-from .alignment import aligned, as_floats, finite_values, label_order
 from .arrays import Equations, with_link_elements
 from .base import ROUNDING, Grid, check_balance
-from .labels import DomainLabels, nodes_at_ends, spread
+from .labels import DomainLabels, as_floats, finite_values, label_order, nodes_at_ends, spread
 from .published import HALF_DIGIT, Period, read_positions
 from .rows import Margins, Point, Rows, tied_hubs
 
+_TIED = (
+    "Rows with zero RAM tie {} to {}, as the virtual hubs of an HVDC link. "
+    "Taken as zones they carry no reserve in a box; dv.read_domain makes them a link."
+)
 _ROWS_MISSING = (
     "Only the presolved rows are known, and raised margins can make other rows bind. "
     "The domain may be too large; read it from a download with all rows."
@@ -86,7 +89,10 @@ class Domain(Grid):
         self.labels = DomainLabels(
             self.nodes, self._nodes, self._links.index, self._elements, limit
         )
-        by_link = self._link_columns(link_ptdf, matrix, elements)
+        by_link = matrix[:, self._link_arrays.head] - matrix[:, self._link_arrays.tail]
+        if link_ptdf is not None:
+            order = label_order(link_ptdf.columns, self.labels.links, "link_ptdf")
+            by_link = self._by_element(link_ptdf, elements, "link_ptdf")[:, order]
         set_points = np.eye(len(self._links), len(self.nodes) + len(self._links), len(self.nodes))
         self._matrix = np.vstack([np.hstack([matrix, by_link]), set_points])
         self.arrays = with_link_elements(
@@ -106,13 +112,7 @@ class Domain(Grid):
         self._is_presolved = redundant is not None
         self._spare = self._spare_rows(redundant)
         for a, b in tied_hubs(matrix, limit):
-            warnings.warn(
-                f"Rows with zero RAM tie {self.nodes[a]} to {self.nodes[b]}, as the virtual hubs "
-                "of an HVDC link. Taken as zones they carry no reserve in a box; "
-                "dv.read_domain makes them a link.",
-                DataWarning,
-                stacklevel=2,
-            )
+            warnings.warn(_TIED.format(*self.nodes[[a, b]]), DataWarning, stacklevel=2)
 
     def _limits(self, ram: pd.Series | dict[Any, Any], elements: Labels) -> Floats:
         ram = ram if isinstance(ram, pd.Series) else pd.Series(ram)
@@ -123,7 +123,8 @@ class Domain(Grid):
 
     def _by_element(self, table: pd.DataFrame, elements: Labels, title: str) -> Floats:
         in_order = table.index.tolist() == self._elements.tolist()
-        return finite_values(table if in_order else aligned(table, elements, title), title)
+        table = table if in_order else table.iloc[label_order(table.index, elements, title)]
+        return finite_values(table, title)
 
     def _spare_columns(self) -> list[Any]:
         return ["ram", *self.nodes, *self._links.index, *self._hubs]
@@ -138,18 +139,11 @@ class Domain(Grid):
         end = 1 + self._matrix.shape[1]
         return Rows(names, ram=values[:, 0], matrix=values[:, 1:end], by_hub=values[:, end:])
 
-    def _link_columns(
-        self, link_ptdf: pd.DataFrame | None, matrix: Floats, elements: Labels
-    ) -> Floats:
-        if link_ptdf is None:
-            return matrix[:, self._link_arrays.head] - matrix[:, self._link_arrays.tail]
-        values = self._by_element(link_ptdf, elements, "link_ptdf")
-        return values[:, label_order(link_ptdf.columns, self.labels.links, "link_ptdf")]
-
     def _areas(self, areas: pd.Series | None) -> Ints:
         if areas is None:
             return np.zeros(len(self.nodes), dtype=np.intp)
-        area = pd.factorize(aligned(pd.Series(areas), self._nodes, "areas"))[0]
+        areas = pd.Series(areas)
+        area = pd.factorize(areas.iloc[label_order(areas.index, self._nodes, "areas")])[0]
         if (area < 0).any():
             raise InputError(f"areas: NaN at node {listed(self.nodes[area < 0])}")
         return area
@@ -275,19 +269,16 @@ class Domain(Grid):
         return self._with_margins(margins.raised_by_overloads(left), notes, check_presolve=True)
 
     def _margins(self) -> Margins:
-        count, ram = len(self._elements), self.arrays.capacity
-        rows = Rows(
-            self._elements.to_numpy(object), ram[:count], self._matrix[:count], self._by_hub
-        )
+        names, ram = self._elements.to_numpy(object), self.arrays.capacity
+        count = len(names)
+        rows = Rows(names, ram[:count], self._matrix[:count], self._by_hub)
         return Margins(self.arrays, rows, self._spare, links=ram[count:])
 
     def _point(self, net_positions: Any, links: Any) -> Point:
         """Where published net positions put the grid. What is not named is zero."""
         from_hubs = self._links.get("from_hub", pd.Series())
         lossy = {hub: name for name, hub in from_hubs.items() if hub in self._hubs}
-        given = read_positions(
-            net_positions, links, self.nodes, self._links, [*lossy.values()], self._period
-        )
+        given = read_positions(net_positions, links, self.nodes, self._links, lossy, self._period)
         positions = spread(given.by_node, self.labels.nodes, "net positions")
         set_points = spread(given.by_link or None, self.labels.links, "links")
         state = np.concatenate([positions, set_points])
@@ -339,17 +330,9 @@ class Domain(Grid):
         >>> list(dv.example("zonal").grid.parts())
         ['ptdf', 'ram', 'links', 'link_ptdf', 'areas', 'notes']
         """
-        parts = {
-            "ptdf": self.ptdf,
-            "ram": self.ram,
-            "links": self.links,
-            "link_ptdf": self.link_ptdf,
-            "areas": self.areas,
-            "notes": list(self.notes),
-        }
-        if self._hubs or self._is_presolved:
-            parts = parts | self._tables(self._margins().rows, self._spare)
-        return parts
+        parts = dict.fromkeys(["ptdf", "ram", "links", "link_ptdf", "areas", "notes"])  # in order
+        parts |= {"links": self.links, "areas": self.areas, "notes": list(self.notes)}
+        return parts | self._tables(self._margins().rows, self._spare)
 
     def replace(self, **changes: Any) -> "Domain":
         """A new domain with some of the constructor's arguments changed.

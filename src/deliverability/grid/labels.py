@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..common.arrays import Floats, Ints
-from ..common.errors import InputError
+from ..common.errors import InputError, listed
 from ..tables.labels import Labels, key, loose
+from ..tables.values import numbers
 from .angles import Pairs
 
 
@@ -18,8 +20,8 @@ def spread(values: Any, labels: Labels, title: str) -> Floats:
     array = np.zeros(len(labels.at))
     if values is not None:
         series = values if isinstance(values, pd.Series) else pd.Series(values)
-        numbers = series if series.dtype == float else pd.to_numeric(series, errors="coerce")
-        given = numbers.to_numpy(float)
+        amounts = series if series.dtype == float else pd.to_numeric(series, errors="coerce")
+        given = amounts.to_numpy(float)
         if not np.isfinite(given).all():
             name = series.index[np.argmin(np.isfinite(given))]
             raise InputError(f"{title}: the value at {name} is NaN, infinite or not a number")
@@ -59,14 +61,46 @@ def nodes_at_ends(tables: Iterable[pd.DataFrame], title: str) -> pd.Index:
     return pd.Index(list(nodes.values()))
 
 
+def label_order(given: pd.Index, labels: Labels, title: str) -> Ints:
+    """Where each label stands among those given. Each must be there."""
+    at = labels.find(given, title, unique=True)
+    if len(at) < len(labels.at):
+        found = set(at.tolist())
+        missing = (name for name, i in labels.at.items() if i not in found)
+        raise InputError(f"{title}: no entry for {labels.kind} {listed(missing)}")
+    return np.argsort(at)
+
+
+def as_floats(table: pd.DataFrame, title: str) -> Floats:
+    """A copy of the table's numbers, which may be typed as text."""
+    values = table.to_numpy()
+    if values.dtype == float:
+        return values.copy()
+    return numbers(table, lambda i: f"{title}, element {table.index[i]}").to_numpy(float)
+
+
+def finite_values(table: pd.DataFrame, title: str) -> Floats:
+    """The table's numbers. None may be NaN, and only a RAM infinite."""
+    values = as_floats(table, title)
+    bad = ~np.isfinite(values) & ~((values == np.inf) & (title == "ram"))
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        where = f"element {table.index[row]}, column {table.columns[column]}"
+        raise InputError(f"{title}: NaN or infinite at {where}")
+    return values
+
+
+@dataclass(eq=False)
 class GridLabels(ABC):
     """Finds nodes and links by name, and names elements and flows."""
 
-    line_index: pd.Index  # the branches, or the rows of a domain
+    node_index: pd.Index
+    nodes: Labels
+    link_index: pd.Index
+    line_index: pd.Index = field(init=False)  # the branches, or the rows of a domain
 
-    def __init__(self, node_index: pd.Index, nodes: Labels, link_index: pd.Index) -> None:
-        self.node_index, self.nodes = node_index, nodes
-        self.link_index, self.links = link_index, Labels(link_index, "link", "links")
+    def __post_init__(self) -> None:
+        self.links = Labels(self.link_index, "link", "links")
 
     @property
     @abstractmethod
@@ -106,18 +140,14 @@ class GridLabels(ABC):
         return pd.Series(excess[over], self.elements(over), name="overload")
 
 
+@dataclass(eq=False)
 class NetworkLabels(GridLabels):
-    def __init__(
-        self,
-        node_index: pd.Index,
-        nodes: Labels,
-        link_index: pd.Index,
-        branches: pd.DataFrame,
-        pairs: Pairs,
-    ) -> None:
-        super().__init__(node_index, nodes, link_index)
-        self.branches, self.pairs = branches, pairs
-        self.line_index = branches.index
+    branches: pd.DataFrame
+    pairs: Pairs
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.line_index = self.branches.index
 
     @property
     def ac_count(self) -> int:
@@ -143,12 +173,10 @@ class NetworkLabels(GridLabels):
         return pd.DataFrame(table | {"flow": flow, "loading": loading}, index)
 
 
+@dataclass(eq=False)
 class DomainLabels(GridLabels):
-    def __init__(
-        self, node_index: pd.Index, nodes: Labels, link_index: pd.Index, rows: pd.Index, ram: Floats
-    ) -> None:
-        super().__init__(node_index, nodes, link_index)
-        self.line_index, self.ram = rows, ram
+    line_index: pd.Index = field()
+    ram: Floats
 
     @property
     def ac_count(self) -> int:
@@ -158,6 +186,4 @@ class DomainLabels(GridLabels):
         return self.line_index.to_numpy(object)[elements]
 
     def flow_table(self, flows: Floats) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"ram": self.ram, "flow": flows[: len(self.line_index)]}, self.line_index
-        )
+        return pd.DataFrame({"ram": self.ram, "flow": flows[: self.ac_count]}, self.line_index)

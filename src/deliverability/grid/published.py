@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -12,13 +12,14 @@ import pandas as pd
 
 from ..common.arrays import Floats
 from ..common.errors import DataWarning, InputError, listed
-from ..tables.kinds import match, plain
+from ..tables.columns import match, plain
 from ..tables.labels import key, loose
 from .regions import known_cable, known_hub, usual_name
 
 HALF_DIGIT = 0.05  # MW, as net positions are published to 0.1 MW
 _AGREEMENT = 1.0  # MW by which two statements of one set point may differ
 _NO_POSITION = ("id", "lastmodifiedon")  # fields of the service's records, beside the time
+_NO_TIMES = pd.DatetimeIndex([], tz="UTC")
 
 Period = tuple[pd.Timestamp, pd.Timestamp]  # the start and the end of a time step
 
@@ -36,14 +37,15 @@ def read_positions(
     set_points: Any,
     nodes: pd.Index,
     links: pd.DataFrame,
-    lossy: list[Any],
+    lossy: Collection[Any],
     period: Period | None,
 ) -> Positions:
-    """Sort published positions into nodes and links. `lossy` names the links with losses."""
+    """Sort published positions into nodes and links.
+
+    lossy: the sending hubs of the links with losses. period: the domain's, if it is known.
+    """
     has_hubs = {"from_hub", "to_hub"} <= set(links)
-    pairs = (
-        list(zip(links.index, links["from_hub"], links["to_hub"], strict=True)) if has_hubs else []
-    )
+    pairs = [*zip(links.index, links.from_hub, links.to_hub, strict=True)] if has_hubs else []
     virtual = [hub for _, *hubs in pairs for hub in hubs if not pd.isna(hub)]
     entries = _one_step(net_positions, period)
     given = _by_hub(entries, [*nodes, *virtual])
@@ -51,6 +53,7 @@ def read_positions(
         names = listed(name for name, _ in entries)
         raise InputError(f"net positions: no hub of the domain has a value among {names}")
     stated = {} if set_points is None else dict(_one_step(set_points, period))
+    _warn_of_idle_links(pairs, nodes, [*dict(entries), *stated])
     by_link, lost = {}, {}
     for name, from_hub, to_hub in pairs:
         ends = ((from_hub, -1), (to_hub, 1))
@@ -58,7 +61,7 @@ def read_positions(
         if not values:
             continue
         cable = known_cable(from_hub, to_hub)
-        share = cable.losses if cable and name in lossy else 0.0
+        share = cable.losses if cable and from_hub in lossy else 0.0
         gap = values[0] - values[-1]
         agree = -_AGREEMENT <= gap <= _AGREEMENT + share * max(map(abs, values))
         by_link[name] = values[-1]
@@ -70,11 +73,26 @@ def read_positions(
             values.append(point)
         if not agree:
             allowance = f", by more than its losses of {share:.1%}" if share else ""
-            raise InputError(
-                f"net positions: the set points of {name} disagree{allowance}: {values}"
-            )
+            raise InputError(f"net positions: the hubs of {name} disagree{allowance}: {values}")
     index = pd.Index(list(given), dtype=object, tupleize_cols=False)
     return Positions(pd.Series(list(given.values()), index, dtype=object), stated | by_link, lost)
+
+
+def _warn_of_idle_links(pairs: list[Any], nodes: pd.Index, names: list[Any]) -> None:
+    """Positions of every zone are an auction's result, in which a cable is seldom idle."""
+    named = {_spelling(_without_prefix(name)) for name in names} if pairs else set()
+    zones = [node for node in nodes if getattr(known_hub(node), "kind", None) == "zone"] or nodes
+    if all(_spelling(zone) in named for zone in zones):
+        idle = [pair for pair in pairs if not named & set(map(_spelling, pair))]
+        if idle := [f"{name} ({a}, {b})" for name, a, b in idle if not pd.isna(a)]:
+            text = f"The net positions lack the virtual hubs of {listed(idle)}, so it is idle."
+            warnings.warn(f"{text} Give them, as zero if that is so.", DataWarning, stacklevel=5)
+
+
+def is_reply(content: Any) -> bool:
+    """Whether something is a reply of the operators' service, which has its rows under "data"."""
+    is_wrapped = isinstance(content, Mapping) and "columns" not in content
+    return is_wrapped and isinstance(content.get("data", 0), list | None)
 
 
 def _one_step(source: Any, period: Period | None) -> list[tuple[Any, Any]]:
@@ -82,11 +100,8 @@ def _one_step(source: Any, period: Period | None) -> list[tuple[Any, Any]]:
     if source is None:
         return []
     if isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"net positions: expected MW by hub, not the text {str(source)!r}. "
-            "Read a file with pandas first."
-        )
-    if isinstance(source, Mapping) and isinstance(source.get("data", 0), list | None):
+        raise InputError(f"net positions: expected MW by hub. Read {str(source)!r} with pandas.")
+    if is_reply(source):
         if source.get("rejected") or not source["data"]:
             reason = source.get("messages") or "it has no rows"
             raise InputError(f"net positions: the service's reply holds none ({reason})")
@@ -97,9 +112,9 @@ def _one_step(source: Any, period: Period | None) -> list[tuple[Any, Any]]:
         is_column = source.shape[1] == 1 and source.index.dtype.kind == "O"
         source = source.iloc[:, 0] if is_column else _own_row(source, period)
     entries = list((source if isinstance(source, Mapping) else pd.Series(source)).items())
-    time = _time_of([("time", getattr(source, "name", None)), *entries])
-    if period and time and not period[0] <= time < period[1]:
-        text = f"The net positions are those of {time}, but the domain is that of {period[0]}."
+    times = _times([("time", [getattr(source, "name", None)]), *((n, [v]) for n, v in entries)])
+    if period and len(times) and not period[0] <= times[0] < period[1]:
+        text = f"The net positions are those of {times[0]}, but the domain is that of {period[0]}."
         warnings.warn(text, DataWarning, stacklevel=5)
     return entries
 
@@ -108,59 +123,38 @@ def _own_row(frame: pd.DataFrame, period: Period | None) -> pd.Series:
     """A frame's only row, or its only one within the domain's time step."""
     if len(frame) == 1:
         return frame.iloc[0]
-    times = _times(frame)
-    own: Any = []
-    if period and times is not None:
-        own = np.flatnonzero((period[0] <= times) & (times < period[1]))
+    times = _times([(frame.index.name or "time", frame.index), *frame.items()])
+    own = np.flatnonzero((period[0] <= times) & (times < period[1])).tolist() if period else []
     if len(own) != 1:
-        within = f", {len(own)} of them in the domain's" if period and times is not None else ""
-        raise InputError(
-            f"net positions: they hold {len(frame)} time steps{within}. "
-            "Choose one row, as with table.loc[time]."
-        )
+        within = f", {len(own)} of them in the domain's" if period and len(times) else ""
+        advice = "Choose one row, as with table.loc[time]."
+        raise InputError(f"net positions: they hold {len(frame)} time steps{within}. {advice}")
     return frame.iloc[own[0]]
 
 
-def _times(frame: pd.DataFrame) -> pd.DatetimeIndex | None:
-    """Each row's time in UTC, from the index or a column, if they leave no doubt."""
-    for name, values in [(frame.index.name or "time", frame.index), *frame.items()]:
-        if len(values) and _time_of([(name, next(iter(values)))]):
-            times = pd.to_datetime(values, utc=True, format="ISO8601", errors="coerce")
-            return pd.DatetimeIndex(times)
-    return None
-
-
-def _time_of(entries: list[tuple[Any, Any]]) -> pd.Timestamp | None:
-    """The time among some entries, in UTC, if its offset or its header leaves no doubt."""
-    for name, value in entries:
-        is_iso = isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[T ]\d", value)
-        if not (is_iso or isinstance(value, date)) or not match([name], ["time"]):
-            continue
-        time = pd.to_datetime(value, errors="coerce")
-        if time is not pd.NaT and (time.tz or plain(name).endswith("utc")):
-            return time.tz_convert("UTC") if time.tz else time.tz_localize("UTC")
-    return None
+def _times(columns: list[tuple[Any, Any]]) -> pd.DatetimeIndex:
+    """The first column of times whose offset or header leaves no doubt, in UTC; or no times."""
+    for name, values in columns:
+        first = next(iter(values), None)
+        is_iso = isinstance(first, str) and re.match(r"\d{4}-\d\d-\d\d[T ]\d", first)
+        if (is_iso or isinstance(first, date)) and match([name], ["time"]):
+            time = pd.to_datetime(first, errors="coerce")
+            if time is not pd.NaT and (time.tz or plain(name).endswith("utc")):
+                return pd.to_datetime(list(values), utc=True, format="ISO8601", errors="coerce")
+    return _NO_TIMES
 
 
 def _by_hub(pairs: list[tuple[Any, Any]], hubs: list[Any]) -> dict[Any, Any]:
     """The values under the domain's names. Unknown names stay, to be refused by the caller."""
     exact = {key(hub): hub for hub in hubs}
-    similar: dict[str, list[Any]] = {}
-    if any(key(name) not in exact for name, _ in pairs):
-        for hub in hubs:
-            similar.setdefault(loose(usual_name(hub)), []).append(hub)
-
-    def find(name: Any) -> Any:
-        if key(name) in exact:
-            return exact[key(name)]
-        for spelling in (name, _without_prefix(name)):
-            if len(found := similar.get(loose(usual_name(spelling)), [])) == 1:
-                return found[0]
-        return None
-
+    similar: dict[str, Any] = {}  # None for a spelling that two hubs share
+    for hub in hubs if any(key(name) not in exact for name, _ in pairs) else ():
+        similar[_spelling(hub)] = None if _spelling(hub) in similar else hub
     given: dict[Any, Any] = {}
     for name, value in pairs:
-        hub = find(name)
+        hub = exact.get(key(name))
+        if hub is None:
+            hub = similar.get(_spelling(name), similar.get(_spelling(_without_prefix(name))))
         if _says_nothing(name, value, hub):
             continue
         if isinstance(value, bool | np.bool_):
@@ -170,6 +164,10 @@ def _by_hub(pairs: list[tuple[Any, Any]], hubs: list[Any]) -> dict[Any, Any]:
             raise InputError(f"net positions: duplicate node {key(hub)!r}")
         given[hub] = value
     return given
+
+
+def _spelling(name: Any) -> str:
+    return loose(usual_name(name))
 
 
 def _without_prefix(name: Any) -> str:

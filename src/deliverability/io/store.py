@@ -1,27 +1,44 @@
-"""Saving cases, results and studies as a folder of plain tables."""
+"""Saving cases, results and studies as a folder of plain tables, and opening every format of it."""
 
+import csv
+import io
 import json
 import os
+import re
 import shutil
 import uuid
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..clearing import Result
-from ..common.errors import InputError, listed
+from ..common.errors import DataWarning, InputError, listed
 from ..grid import Domain, Network
 from ..market.activations import Activations
 from ..market.case import Case
+from ..market.costs import RELEASED_PIECES
 from ..studies.study import Study
 from ..tables.cells import read_text
-from .migration import as_saved, drop_idle_chords, set_aside
-from .sheets import read_sheet, write_sheet
+from ..tables.columns import KINDS, match_loosely
+from ..tables.kinds import Checked, one_hour
 
 FORMAT = 3
 MANIFEST = "deliverability.json"
 _TYPES: dict[str, Any] = {kind.__name__: kind for kind in (Case, Result, Study, Network, Domain)}
+
+_WORD = re.compile(r"[^\W\d_][^\n\r\t]*(?<!\s)")
+_MONTH = "jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
+# What a spreadsheet, pandas or `decode` would take for something other than text.
+_RISKY = re.compile(
+    rf"(tuple|period|date)(:.*)|true|false|wahr|falsch|n/?a|nan|null|none|inf(inity)?|({_MONTH})[a-z]*[\W\d]*\d",
+    re.I,
+)
 
 
 def save(item: Case | Result | Study | Network | Domain, folder: str | os.PathLike[str]) -> None:
@@ -44,9 +61,7 @@ def save(item: Case | Result | Study | Network | Domain, folder: str | os.PathLi
     try:
         draft.mkdir()
         manifest = {"format": FORMAT} | _write(item, draft, "")
-        text = json.dumps(
-            manifest, indent=1, ensure_ascii=False, default=lambda value: value.item()
-        )
+        text = json.dumps(manifest, indent=1, ensure_ascii=False, default=lambda x: x.item())
         (draft / MANIFEST).write_text(text + "\n", encoding="utf-8")
         for path in filter(Path.is_file, draft.rglob("*")):
             with path.open("rb+") as file:
@@ -88,7 +103,7 @@ def _write(item: Any, root: Path, prefix: str) -> dict[str, Any]:
     for name, part in item.parts().items():
         if isinstance(part, pd.DataFrame | pd.Series):
             file = f"{prefix}{name}.csv"
-            entry["tables"][name] = {"file": file} | write_sheet(part, root / file)
+            entry["tables"][name] = {"file": file} | _write_sheet(part, root / file)
         elif isinstance(part, Activations):
             entry["values"][name] = part.parts()
         elif type(part) in _TYPES.values():
@@ -105,9 +120,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
     except (json.JSONDecodeError, KeyError, TypeError) as error:
         raise InputError(f"{folder / MANIFEST} is damaged: {error}") from None
     if version not in range(1, FORMAT + 1):
-        raise InputError(
-            f"{folder} has format {version}, and this release reads 1 to {FORMAT}. Upgrade."
-        )
+        raise InputError(f"{folder} has format {version}, and we read 1 to {FORMAT}. Upgrade.")
     return manifest
 
 
@@ -122,9 +135,7 @@ def load(folder: str | os.PathLike[str]) -> Any:
     if not folder.exists() and _previous(folder).exists():  # a crash came between the renames
         folder = _previous(folder)
     if not (folder / MANIFEST).exists():
-        raise InputError(
-            f"{folder} has no {MANIFEST}. For a folder of typed tables, use read_case."
-        )
+        raise InputError(f"{folder} has no {MANIFEST}. For typed tables, use read_case.")
     try:
         manifest = _manifest(folder)
         return _read(manifest, folder, manifest["format"])
@@ -138,19 +149,181 @@ def _read(entry: dict[str, Any], root: Path, version: int) -> Any:
         path = (root / layout["file"]).resolve()
         if not path.is_relative_to(root):
             raise InputError(f"{MANIFEST} names a file outside its folder: {layout['file']}")
-        parts[name] = read_sheet(path, layout)
+        try:
+            parts[name] = _read_sheet(path, layout)
+        except InputError:
+            raise
+        except (csv.Error, ValueError, OverflowError) as error:
+            raise InputError(f"{path.name} is damaged: {error}") from None
     values = {name: tuple(v) if isinstance(v, list) else v for name, v in entry["values"].items()}
     if "activations" in values:  # a rule; a table of patterns is among the tables
         parts["activations"] = Activations(**entry["values"]["activations"])
         del values["activations"]
     if version == 1 and entry["type"] == "Case":
-        drop_idle_chords(parts["generators"], values)
+        _drop_idle_chords(parts["generators"], values)
     if version < 3 and entry["type"] == "Network":
-        set_aside(parts["branches"], "circuits", "emergency_rating")
+        _set_aside(parts["branches"], "circuits", "emergency_rating")
     if version < 3 and entry["type"] == "Case":
-        set_aside(parts["generators"], "sells_reserve")
+        _set_aside(parts["generators"], "sells_reserve")
     if entry["type"] in ("Case", "Network", "Domain"):
         for name in entry["tables"].keys() - {"activations"}:
             headers = entry["tables"][name]["types"]
-            parts[name] = as_saved(parts[name], name, headers, values.get("notes", ()))
+            parts[name] = _as_saved(parts[name], name, headers, values.get("notes", ()))
     return _TYPES[entry["type"]](**parts, **values)
+
+
+def _drop_idle_chords(generators: pd.DataFrame, values: dict[str, Any]) -> None:
+    """A case keeps its chords. One with no quadratic cost had none, and gets today's default."""
+    curved = "cost_quadratic" in generators and generators["cost_quadratic"].any()
+    if not curved and values["quadratic_pieces"] == RELEASED_PIECES:
+        values["quadratic_pieces"] = None
+
+
+def _set_aside(table: pd.DataFrame, *columns: str) -> None:
+    """Rename what would be read as columns that came with format 3, so that it stays unused."""
+    for i in match_loosely(table.columns.tolist(), columns).values():
+        old, new = table.columns[i], f"unused {table.columns[i]}"
+        table.rename(columns={old: new}, inplace=True)
+        message = f"The column {old!r} was not used when it was saved, and is now called {new!r}."
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _as_saved(table: Any, kind: str, saved_headers: Iterable[str], notes: Iterable[str]) -> Any:
+    """A typed table whose unused columns stay unused, whatever today's reader makes of them.
+
+    That reader refuses some columns, such as one of directions, and knows others by new headers.
+    A saved result was cleared without either, and must still open and mean the same.
+    """
+    if kind not in KINDS or not isinstance(table, pd.DataFrame):
+        return table
+    others = [column for column in table.columns if column not in KINDS[kind].known]
+    unused = [column for column in others if encode(column) in saved_headers]
+    if not unused:
+        return table
+    # What has been said is not said again.
+    table.attrs["notes"] = table.attrs["warned"] = tuple(notes)
+    with suppress(InputError):
+        today = one_hour(table, kind)
+        if all(column in today for column in unused):
+            return Checked(today)
+    checked = one_hour(table.drop(columns=unused), kind)
+    for column in unused:
+        checked[column] = table[column].to_numpy()
+    message = f"{kind} is opened as it was saved, with {unused} unused. A new table would not be."
+    warnings.warn(message, DataWarning, stacklevel=2)
+    order = sorted(checked.columns, key=lambda column: [*table.columns, column].index(column))
+    return Checked(checked[order])
+
+
+def encode(cell: Any) -> str:
+    """A cell's text. An apostrophe guards a name that could be taken for anything else.
+
+    >>> [encode(cell) for cell in ("City", "=A1", "12", 12, None)]
+    ['City', "'=A1", "'12", '12', '']
+    """
+    if isinstance(cell, str):
+        return cell if _WORD.fullmatch(cell) and not _RISKY.fullmatch(cell) else "'" + cell
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, bool | np.bool_):
+        return str(bool(cell)).upper()
+    if isinstance(cell, int | np.integer):
+        return str(cell)
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else repr(float(cell))
+    if isinstance(cell, datetime):
+        return cell.isoformat()
+    if isinstance(cell, tuple):
+        return "tuple:" + json.dumps([encode(part) for part in cell], ensure_ascii=False)
+    if isinstance(cell, pd.Period):
+        return f"period:{cell.freqstr}:{cell.start_time.isoformat()}"
+    if isinstance(cell, date):
+        return f"date:{cell.isoformat()}"
+    raise InputError(f"cannot save {cell!r}: cells must be text, numbers or times")
+
+
+def decode(text: str, comma: bool = False) -> Any:
+    """The inverse of `encode`. With `comma`, a spreadsheet has saved the file again.
+
+    >>> decode("'12"), decode("12"), decode("0,5", comma=True)
+    ('12', 12, 0.5)
+    """
+    if text.startswith("'") or not text:
+        return text[1:] if text else None
+    if text in ("TRUE", "FALSE"):
+        return text == "TRUE"
+    kind, _, rest = text.partition(":")
+    if kind == "tuple" and rest:
+        return tuple(map(decode, json.loads(rest)))
+    if kind == "period" and rest:
+        frequency, _, start = rest.partition(":")
+        return pd.Period(start, frequency)
+    if kind == "date" and rest:
+        return date.fromisoformat(rest)
+    if re.match(r"\d{4}-\d\d-\d\dT\d\d:", text):
+        return pd.Timestamp(text)
+    try:
+        if text.lstrip("-").isdigit():
+            return int(text)
+        return float(text.replace(",", ".") if comma else text)
+    except ValueError:
+        return text
+
+
+def _write_sheet(table: pd.DataFrame | pd.Series, path: Path) -> dict[str, Any]:
+    """Write a table, and return what `_read_sheet` needs to restore its labels and types."""
+    frame = table.to_frame(table.name or "value") if isinstance(table, pd.Series) else table
+    counted = frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
+    depth = 0 if counted else frame.index.nlevels
+    levels = [frame.index.get_level_values(i) for i in range(depth)]
+    columns = [*levels, *(column for _, column in frame.items())]
+    header = [*(level.name or "row" for level in levels), *frame.columns]
+    with path.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel UTF-8
+        writer = csv.writer(file)
+        writer.writerow(map(encode, header))
+        writer.writerows(zip(*(map(encode, column.tolist()) for column in columns), strict=True))
+    layout = {
+        "index": [[level.name, str(level.dtype)] for level in levels],
+        "columns": [frame.columns.name, str(frame.columns.dtype)],
+        "types": {encode(name): str(dtype) for name, dtype in frame.dtypes.items()},
+    }
+    return layout | ({"series": table.name} if isinstance(table, pd.Series) else {})
+
+
+def _typed(cells: list[Any], dtype: str | None) -> pd.Series:
+    column = pd.Series(cells, dtype=object)
+    if dtype in (None, "str"):  # the text type of pandas 3, which pandas 2 lacks
+        return column.infer_objects()
+    if dtype.startswith("datetime64"):
+        return pd.Series(pd.DatetimeIndex(pd.to_datetime(column, utc="," in dtype))).astype(dtype)
+    try:
+        typed = column.astype(dtype)
+    except (ValueError, TypeError):
+        return column.infer_objects()  # edited by hand: the checks of a case will name the cell
+    cut_short = typed.dtype.kind in "iub" and (typed != column).any()
+    return column.infer_objects() if cut_short else typed
+
+
+def _read_sheet(path: Path, layout: dict[str, Any]) -> pd.DataFrame | pd.Series:
+    """Read what `_write_sheet` wrote, even if a spreadsheet has saved it again."""
+    text = read_text(path, advice="save it as CSV in UTF-8")
+    first = re.sub(r'"[^"]*"', "", text.partition("\n")[0])
+    delimiter = next((mark for mark in ",;\t" if mark in first), ",")
+    rows = [row for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter) if row]
+    header, *body = rows or [[]]
+    if ragged := [i for i, row in enumerate(body, 2) if len(row) != len(header)]:
+        raise InputError(f"{path.name}, line {ragged[0]}: not as many cells as the header has")
+    cells = [[decode(row[j], delimiter != ",") for row in body] for j in range(len(header))]
+    depth = len(layout["index"])
+    levels = []
+    for column, (name, dtype) in zip(cells, layout["index"], strict=False):
+        kept = object if dtype == "object" else None
+        levels.append(pd.Index(_typed(column, dtype), kept, name=name, tupleize_cols=False))
+    types = [layout["types"].get(name) for name in header]
+    columns = {j: _typed(cells[j], types[j]) for j in range(depth, len(header))}
+    frame = pd.DataFrame(columns, pd.RangeIndex(len(body)))
+    name, dtype = layout["columns"]
+    frame.columns = pd.Index(_typed([decode(cell) for cell in header[depth:]], dtype), name=name)
+    if levels:
+        frame.index = pd.MultiIndex.from_arrays(levels) if depth > 1 else levels[0]
+    return frame.iloc[:, 0].rename(layout["series"]) if "series" in layout else frame

@@ -12,9 +12,10 @@ from ..common.arrays import Bools, Floats, Ints
 from ..common.errors import DataWarning, InputError, listed
 from ..grid import Grid, Network
 from ..grid.base import take_notes
-from ..tables.headers import candidates
+from ..tables.columns import candidates
 from ..tables.kinds import PRODUCT, empty, one_hour
 from ..tables.labels import Labels, key, loose
+from ..tables.others import warn_of_labels
 from .arrays import Bids, Offers, Reserve, Units
 from .costs import unit_costs
 from .sites import gather, service_names, signs
@@ -48,6 +49,7 @@ def locate(source: Any, kind: str, column: str, names: Names) -> Located:
         table = source.table.copy()
     else:
         table = empty(kind) if source is None else one_hour(source, kind)
+        warn_of_labels(table, kind, column, names.labels)
     notes = take_notes(table)
     if column in table:
         at = names.labels.find(table[column].tolist(), kind)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
-from ..io.sheets import encode
+from ..io.store import encode
 from ..tables.labels import key
 from .latex import Column, latex_table
 from .style import styled

@@ -6,28 +6,34 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Floats
 from ..common.errors import InputError, listed
-from . import checks
-from .columns import KINDS, PRODUCT, Kind
-from .headers import HOUR_COLUMNS, match, plain
-from .labels import Labels, key
-from .naming import name_columns
-from .sources import Cells, Source, from_file, from_memory, with_a_call
-from .units import check_unit
-from .unused import review
-from .values import Formula, Percentage, Where, at_clock_change, numbers, times
+from . import values
+from .columns import DOWN, HOUR_COLUMNS, KINDS, PRODUCT, Kind, plain, words
+from .labels import Labels, key, loose
+from .others import review
+from .sources import Cells, from_file, from_memory, name_columns
+from .units import POWER, PRICE
+from .values import Formula, Percentage, Where
 
-__all__ = [
-    "HOUR_COLUMNS", "PRODUCT", "Checked", "Options", "Source", "check_unit", "empty", "match",
-    "one_hour", "plain", "read_table",
-]  # fmt: skip
+__all__ = ["PRODUCT", "Checked", "Options", "Source", "empty", "one_hour", "read_table"]
 
-_COUNTER = re.compile(r"\d{1,4}")  # a time step's number, which is no date
+Source: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str] | list | dict
+
+_NOT_NEGATIVE = {"quantity", "rating", "cost_quadratic", "weight", "capacity"}
+_INFINITE = {"p_max": np.inf, "p_min": -np.inf, "rating": np.inf, "capacity": np.inf}
+# A blank is one circuit, the usual rating, and a unit that sells.
+_MAY_BE_BLANK = {"circuits", "emergency_rating", "sells_reserve"}
+_DIRECTIONS = dict.fromkeys(["up", "upward", "upwards", "u", "pos", "positive"], "up")
+_DIRECTIONS |= dict.fromkeys([*DOWN, "d"], "down")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!)")
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|somme|totaal):?")
+_EXAMPLES = {"decimal": "','", "dayfirst": "True", "timezone": "'CET'", "sheet": "name"}
 _PLAIN_TYPES: dict[type, type] = {Formula: str, Percentage: float}
 
 
@@ -84,8 +90,8 @@ def read_table(
     dayfirst: whether 01/02/2024 is in February.
     timezone: that of times without an offset, such as "Europe/Brussels".
 
-    Columns that the package does not use are kept. One that could change the result is refused
-    or raises a `DataWarning`. All remarks are in the table's `attrs["notes"]`.
+    Columns that the package does not use are kept. One that could change the result raises a
+    `DataWarning`. All remarks are in the table's `attrs["notes"]`.
 
     >>> _ = Path("bids.csv").write_text("Bus;Quantity [MW];Value;Owner\\nCity;1.250;40;TSO")
     >>> table = dv.read_table("bids.csv", "reserve_demand", decimal=",")
@@ -122,64 +128,72 @@ def empty(kind: str) -> pd.DataFrame:
 @cache
 def _empty(name: str) -> pd.DataFrame:
     kind = KINDS[name]
-    columns = {
-        column: np.array([], dtype=float if column in kind.measures else object)
-        for column in (*kind.required, *kind.defaults)
-    }
+    types = {c: float if c in kind.measures else object for c in (*kind.required, *kind.defaults)}
     index = pd.Index([], name=kind.index, dtype=object) if kind.index else pd.RangeIndex(0)
-    return pd.DataFrame(columns, index)
+    return pd.DataFrame({column: np.array([], dtype) for column, dtype in types.items()}, index)
 
 
 def _read(source: Any, name: str, options: Options, single_hour: bool) -> pd.DataFrame:
     if not isinstance(name, str) or name not in KINDS:
         raise InputError(f"unknown kind of table {name!r}; choose from {listed(KINDS, 20)}")
-    kind = KINDS[name]
+    is_path = isinstance(source, str | os.PathLike)
     try:
-        if isinstance(source, str | os.PathLike):
-            path = Path(os.path.expanduser(source))
-            cells = from_file(path, kind, options.encoding, options.sheet)
-        else:
-            cells = from_memory(source, kind)
-        return _checked(cells, kind, options, single_hour)
+        if not is_path:
+            return _checked(from_memory(source, KINDS[name]), options, single_hour)
+        path = Path(os.path.expanduser(source))
+        cells = from_file(path, KINDS[name], options.encoding, options.sheet)
+        return _checked(cells, options, single_hour)
     except InputError as error:
-        if options is not _NO_OPTIONS:  # the caller takes the options itself
+        advised = re.search(f"Pass ({'|'.join(_EXAMPLES)})=", str(error))
+        if not advised or options is not _NO_OPTIONS:  # the caller takes the option itself
             raise
-        raise with_a_call(error, source, name) from None
+        option = f"{advised[1]}={_EXAMPLES[advised[1]]}"
+        call = f"dv.read_table({'path' if is_path else 'table'}, {name!r}, {option})"
+        raise InputError(f"{error} For example, {call} gives a table to pass on.") from None
 
 
-def _checked(cells: Cells, kind: Kind, options: Options, single_hour: bool) -> pd.DataFrame:
-    headers = name_columns(cells, kind)
-    frame, remarks = cells.frame, cells.remarks
+def _checked(cells: Cells, options: Options, single_hour: bool) -> pd.DataFrame:
+    headers = name_columns(cells)
+    frame, kind = cells.frame, cells.kind
 
     def where(i: int) -> str:
         name = f" ({frame[kind.index].iloc[i]})" if kind.index in headers else ""
-        return f"{remarks.title}, {'line' if cells.from_file else 'row'} {frame.index[i]}{name}"
+        return f"{cells.title}, {'line' if cells.page else 'row'} {frame.index[i]}{name}"
 
-    _read_numbers(cells, kind, headers, options, where)
+    _read_numbers(cells, headers, options, where)
     _read_labels(frame, kind, headers, where)
     if "time" in headers:
         _read_times(cells, headers["time"], options, where)
-    steps = review(cells, kind, headers) if len(frame.columns) > len(headers) else []
+    if cells.page and len(frame) > 1:
+        _check_total(frame, kind, where)
+    steps = review(cells, headers, single_hour) if len(frame.columns) > len(headers) else []
     for column, default in kind.defaults.items():
         if column not in headers:
             frame[column] = default if column in kind.measures else _text(frame, default)
     if "p_min" in kind.measures:
-        checks.refuse(frame["p_min"].to_numpy() > frame["p_max"].to_numpy(), where, "p_min > p_max")
-    if "p_min" in headers and plain(headers["p_min"]) != "pmin":
-        _warn_of_shares(cells, headers["p_min"])
-    if cells.from_file:
-        checks.check_total(frame, kind, where)
-    if cells.from_sheet:
-        _plain_cells(frame, headers)
+        _refuse(frame["p_min"].to_numpy() > frame["p_max"].to_numpy(), where, "p_min > p_max")
+    # A "minimum load" is as often a share of the capacity as it is in MW.
+    is_vague = not re.search("(?i)p.?min|mw", headers.get("p_min", "p_min"))
+    if is_vague and 0 < frame["p_min"].abs().max() <= 1 < frame["p_max"].max():
+        cells.warn(f"{headers['p_min']!r} is read as p_min in MW, though it looks like shares.")
+    if cells.page and cells.page.is_sheet:
+        _plain_cells(frame)
 
-    named = _set_index(cells, kind, headers, where)
-    frame = cells.frame
-    if single_hour and not (named and frame.index.is_unique):  # each thing once: no time steps
-        _check_single_hour(cells, kind, steps)
+    table = _indexed(cells, headers, where)
+    is_named = kind.index == "name" and not isinstance(table.index, pd.RangeIndex)
+    if single_hour and not (is_named and table.index.is_unique):  # each thing once: no time steps
+        _check_single_hour(table, kind, steps)
     if kind.index and (single_hour or not (steps or "time" in headers)):
-        Labels(frame.index, "node" if kind.index == "node" else "row", remarks.title)
-    remarks.leave_on(frame)
-    return frame
+        Labels(table.index, "node" if kind.index == "node" else "row", cells.title)
+    return table
+
+
+def _refuse(bad: Any, where: Where, problem: str) -> None:
+    """Name the first of the bad rows, if there is one."""
+    rows = np.flatnonzero(bad)
+    if len(rows):
+        more = f" (and in {len(rows) - 1} more rows)" if len(rows) > 1 else ""
+        raise InputError(f"{where(int(rows[0]))}: {problem}{more}")
 
 
 def _text(frame: pd.DataFrame, cells: Any) -> pd.Series:
@@ -187,39 +201,71 @@ def _text(frame: pd.DataFrame, cells: Any) -> pd.Series:
     return pd.Series(cells, frame.index, dtype=object)
 
 
-def _read_numbers(
-    cells: Cells, kind: Kind, headers: dict[str, str], options: Options, where: Where
-) -> None:
-    frame = cells.frame
-    numeric = [column for column in kind.measures if column in headers]
-    given = {column: frame[column] for column in numeric}
-    values = {column: given[column].to_numpy() for column in numeric}
-    if any(array.dtype.kind not in "fiu" for array in values.values()):
-        read = numbers(
-            frame[numeric], where, options.decimal, cells.delimiter, fallback=options.usual_decimal
-        )
-        values = {column: read[column].to_numpy(copy=True) for column in numeric}
-    for column, array in values.items():
-        if cells.from_sheet:
-            checks.check_percentages(given[column], column, kind, where)
-        if given[column].dtype != float:
-            frame[column] = array = array.astype(float)
+def _read_numbers(cells: Cells, headers: dict[str, str], options: Options, where: Where) -> None:
+    frame, kind = cells.frame, cells.kind
+    read = given = {column: frame[column] for column in kind.measures if column in headers}
+    if any(column.to_numpy().dtype.kind not in "fiu" for column in given.values()):
+        delimiter, mark = cells.page.name if cells.page else ",", options.usual_decimal
+        read = values.numbers(frame[[*given]], where, options.decimal, delimiter, fallback=mark)
+    for column, cell in given.items():
+        measure, array = kind.measures[column], read[column].to_numpy(float)
+        if cells.page and cells.page.is_sheet and measure in (POWER, PRICE):
+            shares = [type(value) is Percentage and value != 0 for value in cell.tolist()]
+            _refuse(shares, where, f"{column} is a percentage, and must be in {measure.unit}")
+        if cell.dtype != float:
+            frame[column] = array.copy()
         if kind.name != "nodes":  # a node may lack coordinates
-            checks.check_numbers(array, column, kind, where)
+            _check_numbers(array, column, kind, where)
+
+
+def _check_numbers(array: Floats, column: str, kind: Kind, where: Where) -> None:
+    """Refuse numbers that are missing, or outside the column's range."""
+    if column == "sells_reserve":
+        _refuse(~np.isin(np.nan_to_num(array), (0, 1)), where, f"{column} must be 0 or 1")
+    if column not in _MAY_BE_BLANK and not np.isfinite(array).all():
+        _refuse(np.isnan(array), where, f"{column} is empty or NaN")
+        offered = (kind.name, column) == ("reserve_offers", "quantity")
+        allowed = np.inf if offered else _INFINITE.get(column)
+        _refuse(np.isinf(array) & (array != allowed), where, f"{column} is infinite")
+    if column in _NOT_NEGATIVE:
+        _refuse(array < 0, where, f"{column} is negative")
+    if column == "fraction":
+        _refuse((array < 0) | (array > 1), where, "fraction must be from 0 to 1")
 
 
 def _read_labels(frame: pd.DataFrame, kind: Kind, headers: dict[str, str], where: Where) -> None:
     for column in kind.known:
         if column in headers and column not in kind.measures:
-            checks.check_labels(frame[column], column, where)
+            _check_labels(frame[column], column, where)
     if "direction" in headers:
-        spelt = checks.directions(frame["direction"].tolist(), headers["direction"], where)
-        _replace(frame, "direction", spelt)
+        given = frame["direction"].tolist()
+        spelt = {cell: _DIRECTIONS.get(loose(cell)) for cell in set(given)}
+        problem = f"direction must be 'up' or 'down', in column {headers['direction']!r}"
+        _refuse([not spelt[cell] for cell in given], where, problem)
+        _replace(frame, "direction", [spelt[cell] for cell in given])
     if "product" in headers:
         products = [str(product).strip() for product in frame["product"].tolist()]
         _replace(frame, "product", products)
-        if "direction" not in headers:
-            checks.check_products(products, where)
+    if "product" in headers and "direction" not in headers:
+        down = {p for p in set(products) if words(p) & DOWN or re.search(r"\w ?[-−]$", p)}
+        problem = "the product is named as downward. Add a column direction, or every row is upward"
+        _refuse([name in down for name in products], where, problem)
+
+
+def _check_labels(labels: pd.Series, column: str, where: Where) -> None:
+    """Refuse names that are missing, or that a spreadsheet failed to work out."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu":
+        return
+    cells = labels.tolist()
+    if all(type(cell) is str and cell[:1].isalnum() for cell in cells):
+        return
+    for i, cell in enumerate(cells):
+        if isinstance(cell, Formula):
+            raise InputError(f"{where(i)}, column {column!r}: {cell!r} {values.NO_VALUE}")
+        if not pd.api.types.is_hashable(cell) or _SPREADSHEET_ERROR.fullmatch(str(cell)):
+            raise InputError(f"{where(i)}, column {column!r}: {cell!r} is no name")
+    if column != "fused_to":  # most nodes are fused to none
+        _refuse(list(map(values.blank, cells)), where, f"{column} is empty or NaN")
 
 
 def _replace(frame: pd.DataFrame, column: str, cells: list[Any]) -> None:
@@ -230,64 +276,53 @@ def _replace(frame: pd.DataFrame, column: str, cells: list[Any]) -> None:
 
 
 def _read_times(cells: Cells, header: str, options: Options, where: Where) -> None:
-    frame = cells.frame
-    if all(_COUNTER.fullmatch(text) for text in set(map(key, frame["time"].tolist()))):
-        return
-    in_utc = bool(re.search(r"(UTC|GMT)(?!\s*[+-]\s*0?[1-9])", header, re.I))
-    timezone = "UTC" if in_utc and options.timezone else options.timezone
-    frame["time"] = times(frame["time"], where, options.dayfirst, timezone)
-    twice = [stamp for stamp in frame["time"].drop_duplicates() if at_clock_change(stamp)]
-    if twice and not in_utc:
-        cells.remarks.warn(f"{twice[0]} occurs twice where clocks change. Add UTC offsets.")
+    frame, zone = cells.frame, values.zone_in(header)
+    if all(re.fullmatch(r"\d{1,4}", key(cell)) for cell in frame["time"].tolist()):
+        return  # the numbers of the steps
+    timezone = "UTC" if zone == "UTC" and options.timezone else options.timezone
+    frame["time"] = values.times(frame["time"], where, options.dayfirst, timezone)
+    if zone != "UTC" and (twice := values.repeated_hour(frame["time"])):
+        cells.warn(f"{twice} occurs twice where clocks change. Add UTC offsets.")
 
 
-def _warn_of_shares(cells: Cells, header: str) -> None:
-    """A "minimum load" is as often a share of the capacity as it is in MW."""
-    largest = cells.frame["p_min"].abs().max()
-    if 0 < largest <= 1 < cells.frame["p_max"].max() and "MW" not in header.upper():
-        cells.remarks.warn(f"{header!r} is read as p_min in MW, though it looks like shares.")
+def _check_total(frame: pd.DataFrame, kind: Kind, where: Where) -> None:
+    """Refuse a last row that is called a total, and that adds up the others."""
+    names = [column for column in (kind.index, *kind.labels) if column in frame]
+    if names and _TOTAL.fullmatch(loose(frame[names[0]].iloc[-1])):
+        columns = [frame[column] for column in kind.measures if column in frame]
+        if any(np.isclose(column.iloc[:-1].sum(), column.iloc[-1], 1e-3) for column in columns):
+            raise InputError(f"{where(len(frame) - 1)}: a row of totals. Delete it.")
 
 
-def _plain_cells(frame: pd.DataFrame, headers: dict[str, str]) -> None:
+def _plain_cells(frame: pd.DataFrame) -> None:
     """In a column that is not used, a formula is kept as text and a percentage as a number."""
-    for i, column in enumerate(frame.columns):
-        cells = [] if column in headers else frame.iloc[:, i].tolist()
-        if _PLAIN_TYPES.keys() & set(map(type, cells)):
-            cells = [_PLAIN_TYPES[type(c)](c) if type(c) in _PLAIN_TYPES else c for c in cells]
-            frame.isetitem(i, pd.Series(cells, frame.index, dtype=object))
+    for i, (_, column) in enumerate(list(frame.items())):
+        if _PLAIN_TYPES.keys() & set(map(type, column)):
+            cells = [_PLAIN_TYPES[type(c)](c) if type(c) in _PLAIN_TYPES else c for c in column]
+            frame.isetitem(i, _text(frame, cells))
 
 
-def _set_index(cells: Cells, kind: Kind, headers: dict[str, str], where: Where) -> bool:
-    """Index the table by its names, and say whether it has names for generators or lines."""
-    frame = cells.frame
-    if kind.index in headers:
-        frame = cells.frame = frame.set_index(kind.index)
-    elif cells.from_file:
+def _indexed(cells: Cells, headers: dict[str, str], where: Where) -> pd.DataFrame:
+    """The table, indexed by its names if it has any."""
+    frame, name = cells.frame, cells.kind.index
+    if name in headers:
+        return frame.set_index(name)
+    if cells.page:
         frame.index = pd.RangeIndex(len(frame))
-    if kind.index is None:
-        return False
-    if frame.index.nlevels > 1:
-        raise InputError(f"{kind.name}: each row needs one {kind.index}, not several")
-    if frame.index.name != kind.index:
-        frame.index = frame.index.rename(kind.index)
-    if kind.index not in headers and frame.index.hasnans:
-        checks.refuse(frame.index.isna(), where, f"{kind.index} is NaN")
-    return kind.index == "name" and not isinstance(frame.index, pd.RangeIndex)
+    if name and frame.index.name != name:
+        frame.index = frame.index.rename(name)
+    if name and frame.index.hasnans:
+        _refuse(frame.index.isna(), where, f"{name} is NaN")
+    return frame
 
 
-def _check_single_hour(cells: Cells, kind: Kind, steps: list[str]) -> None:
-    """Refuse a table of several time steps, and warn of one that seems to be."""
-    frame = cells.frame
-    for i, column in enumerate(frame.columns.tolist()):
-        certain = plain(column) in ("time", *HOUR_COLUMNS)
-        if not certain and str(column) not in steps:
-            continue
-        count = len(set(map(key, frame.iloc[:, i].dropna().tolist())))
-        choose = f"Choose with dv.read_table(path, {kind.name!r}).groupby({column!r})."
-        if count > 1 and (certain or (kind.index and not frame.index.is_unique)):
-            raise InputError(f"{kind.name}: holds {count} time steps, and a case is one. {choose}")
-        if count > 1 and kind.index != "node":
-            cells.remarks.warn(
-                f"the column {column!r} may hold {count} time steps or scenarios, but all rows "
-                f"are taken for one hour. {choose} If they are one hour, drop the column."
-            )
+def _check_single_hour(table: pd.DataFrame, kind: Kind, steps: list[str]) -> None:
+    """Refuse a table that has several times, or whose names come back in what seem to be steps."""
+    for i, column in enumerate(table.columns.tolist()):
+        repeats = str(column) in steps and kind.index and not table.index.is_unique
+        if repeats or plain(column) in ("time", *HOUR_COLUMNS):
+            count = len(set(map(key, table.iloc[:, i].dropna().tolist())))
+            if count > 1:
+                problem = f"{kind.name}: holds {count} time steps, and a case is one"
+                call = f"dv.read_table(path, {kind.name!r}).groupby({column!r})"
+                raise InputError(f"{problem}. Choose with {call}.")

@@ -5,8 +5,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
-from ..common.errors import InputError
-
 
 class Measure(NamedTuple):
     """What a column measures: our unit in words, and its spellings as `_parts` gives them."""
@@ -50,6 +48,13 @@ _SCALES = re.compile(r"\d+|y(ea)?r?|months?|weeks?|d|days?|minutes?|min|mtu|isp|
 _HARMLESS = re.compile(
     r"per|in|on|at|of|base|sbase|net|gross|total|max(imum)?|nominal|rated|installed|thermal|active"
     r"|forecast|actual|peak|winter|summer|marginal|variable|optional|required|real|series|up|[1-9]"
+)
+_IN_TEXT = re.compile(
+    r"(?i)(?<![^\W_])([kg]wh?|kva|(?-i:kA)|ohms?|Ω|radians|k€|keur|(kilo|giga)watts?)(?![^\W_])"
+)
+_SCALE_IN_TEXT = re.compile(
+    r"(?i)\bin (thousands|millions|p\.? ?u\b|per[ -]unit|per ?cent|%)|[x×] ?1[,. ]?000\b"
+    r"|(?<![\d ]) ?%"
 )
 
 
@@ -116,18 +121,16 @@ def is_understood(unit: str, measure: Measure) -> bool:
     return not parts or bool(re.fullmatch(measure.spellings, " ".join(parts)))
 
 
-def foreign_units(text: str) -> list[str]:
-    """The units in running text, such as a title, that no column of ours may have."""
-    pattern = (
-        r"(?<![^\W_])([kg]wh?|kva|(?-i:kA)|ohms?|Ω|radians|k€|keur|(kilo|giga)watts?)(?![^\W_])"
-    )
-    return [found[0] for found in re.finditer(pattern, text, re.I)]
+def other_unit(text: str, scales: bool = False) -> str | None:
+    """A unit in running text, such as a title, that no column of ours may have.
 
+    With `scales`, also what the text says of a scale for all its numbers.
 
-def scales(text: str) -> list[str]:
-    """What running text says of a scale for all its numbers, as "in thousands" does."""
-    pattern = r"\bin (thousands|millions|p\.? ?u\b|per[ -]unit|per ?cent|%)|[x×] ?1[,. ]?000\b"
-    return [found[0] for found in re.finditer(pattern, text, re.I)]
+    >>> other_unit("Load in kW"), other_unit("Load in thousands", scales=True)
+    ('kW', 'in thousands')
+    """
+    found = _IN_TEXT.search(text) or (_SCALE_IN_TEXT.search(text) if scales else None)
+    return found[0] if found else None
 
 
 def currencies(text: str) -> set[str]:
@@ -138,14 +141,3 @@ def currencies(text: str) -> set[str]:
     """
     names = [word or symbol for word, symbol in _CURRENCY.findall(text.casefold())]
     return {_SYMBOLS.get(name, name).upper() for name in names}
-
-
-def check_unit(header: Any, title: str, measure: Measure = POWER) -> None:
-    """Refuse a header whose unit is not ours.
-
-    >>> check_unit("ram (kW)", "domain")
-    Traceback (most recent call last):
-    deliverability.common.errors.InputError: domain: column 'ram (kW)' must be in MW. Convert it.
-    """
-    if is_foreign(split_unit(str(header))[1], measure):
-        raise InputError(f"{title}: column {header!r} must be in {measure.unit}. Convert it.")

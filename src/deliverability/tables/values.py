@@ -17,6 +17,7 @@ from ..common.errors import DataWarning, InputError
 Where = Callable[[int], str]  # names the row at a position, for messages
 
 _NO_OPTION = ""
+_ADVICE = "Pass decimal=',' or decimal='.'."
 _DRESSING = re.compile(
     r"^'"  # a spreadsheet's guard
     r"|\s*([€$£]|EUR)\s*/\s*MW(h|/h)?$|(?<![^\W\d])(EUR|MW|MVA)$|^EUR"
@@ -36,6 +37,14 @@ _NUMBER = {
 }
 _DAY_OR_MONTH = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
 
+MARKET_ZONE = "Europe/Brussels"  # the clock of the European auctions
+DATE = re.compile(
+    r"(19|20)\d\d([-/.])\d\d?\2\d\d?(?!\d)|\d\d?[-/.]\d\d?[-/.](19|20)\d\d\b"
+    r"|\d\d?[-/.]\d\d?[-/.]\d\d \d\d?:\d\d"
+    r"|(\d\d?[ -][A-Za-z]{3,9}|[A-Za-z]{3,9} \d\d?,)[ -]20\d\d\b"
+    r"|20[1-5]\d[01]\d[0-3]\d([T_ ]?[0-2]\d[0-5]\d(\d\d)?Z?)?$"
+)
+
 
 class Formula(str):
     """A workbook's formula, for which it stores no value."""
@@ -45,10 +54,7 @@ class Percentage(float):
     """A workbook's number that is shown in per cent: 0.4 for 40 %."""
 
 
-NO_VALUE = (
-    "is a formula with no stored value. Open the file in a spreadsheet and save it again, "
-    "or paste the values"
-)
+NO_VALUE = "is a formula with no stored value. Open the file in a spreadsheet, and save it again"
 
 
 def blank(cell: Any) -> bool:
@@ -75,11 +81,7 @@ def _bare(text: str) -> str:
 
 
 def _decimal_mark(
-    texts: dict[str, str],
-    delimiter: str,
-    where: Callable[[str], str],
-    fallback: str | None,
-    advice: str,
+    texts: dict[str, str], delimiter: str, where: Callable[[str], str], fallback: str | None
 ) -> str:
     """The mark that the table's own numbers prove, given as {cell: bare text}."""
     proof: dict[str, str] = {}
@@ -90,27 +92,20 @@ def _decimal_mark(
         elif "," in text or "." in text:
             proof.update({m: cell for m in ".," if m not in proof and _NUMBER[m].fullmatch(text)})
     if len(proof) == 2:
-        raise InputError(
-            f"{where(proof[','])}: {proof[',']!r} has a decimal comma, "
-            f"but {proof['.']!r} in the same table has a decimal point"
-        )
+        point = f"{proof['.']!r} in the same table has a decimal point"
+        raise InputError(f"{where(proof[','])}: {proof[',']!r} has a decimal comma, but {point}")
     if proof or not unsure:
         return next(iter(proof), ".")
     if delimiter == "," and not any("," in cell for cell in unsure):
         if fallback == ",":
-            warnings.warn(
-                f"{where(unsure[0])}: {unsure[0]!r} is read with a decimal point in spite of "
-                "decimal=',', because commas part this file's cells",
-                DataWarning,
-                stacklevel=2,
-            )
+            said = "is read with a decimal point in spite of decimal=',', as commas part the cells"
+            warnings.warn(f"{where(unsure[0])}: {unsure[0]!r} {said}", DataWarning, stacklevel=2)
         return "."
-    if fallback is None:
+    if not fallback:
+        advice = "Give numbers instead of text." if fallback == _NO_OPTION else _ADVICE
         cell = next((cell for cell in unsure if "," in cell), unsure[0])
-        raise InputError(
-            f"{where(cell)}: {cell!r} is ambiguous: the mark may be decimal or part "
-            f"thousands. {advice}"
-        )
+        problem = "is ambiguous: the mark may be decimal or part thousands"
+        raise InputError(f"{where(cell)}: {cell!r} {problem}. {advice}")
     return fallback
 
 
@@ -160,10 +155,7 @@ def numbers(
         return f"{where(row)}, column {frame.columns[column]!r}"
 
     texts = {cell: _bare(cell) for cell in distinct if isinstance(cell, str)}
-    advice = "Pass decimal=',' or decimal='.'."
-    if decimal == _NO_OPTION:
-        advice = "Give numbers instead of text."
-    mark = decimal or _decimal_mark(texts, delimiter, place, fallback, advice)
+    mark = decimal or _decimal_mark(texts, delimiter, place, fallback or decimal)
     values = []
     for cell in distinct:
         value = _number(cell, texts.get(cell), mark)
@@ -200,7 +192,7 @@ def _day_first(texts: list[str], where: str) -> bool:
 def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp:
     if isinstance(cell, date | np.datetime64):
         return pd.Timestamp(cell)
-    text = str(cell)
+    text, is_late = re.subn(r"(?<=[T ])24:00", "00:00", str(cell))  # which no parser takes
     if re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days
         days = pd.Timedelta(days=float(text.replace(",", ".")))
         return (pd.Timestamp("1899-12-30") + days).round("s")
@@ -213,7 +205,7 @@ def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp:
     stamp = pd.Timestamp(text)
     if not re.search(r"\d{4}|[A-Za-z]{3}\W+\d\d\b", text) or not 1900 < stamp.year < 2200:
         raise ValueError("no year")
-    return stamp
+    return stamp + pd.Timedelta(days=1) if is_late else stamp
 
 
 def times(
@@ -249,12 +241,26 @@ def times(
     return pd.Series(pd.DatetimeIndex(stamps).as_unit("ns")[codes], column.index)
 
 
-def at_clock_change(stamp: pd.Timestamp) -> bool:
-    """Whether a time without an offset occurs twice on Central European clocks.
+def zone_in(header: str) -> str | None:
+    """The time zone that a header names.
 
-    >>> at_clock_change(pd.Timestamp("2024-10-27 02:30"))
-    True
+    >>> zone_in("DateTimeUtc"), zone_in("time (UTC+1)"), zone_in("time_CET")
+    ('UTC', '+01:00', 'Europe/Brussels')
     """
-    return stamp.tz is None and pd.isna(
-        stamp.tz_localize("Europe/Brussels", ambiguous="NaT", nonexistent="shift_forward")
-    )
+    if offset := re.search(r"(?i)(?:utc|gmt)\s*([+-])\s*(?=0*[1-9])(\d\d?)(?::?(\d\d))?", header):
+        return f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}"
+    if re.search(r"(?i)utc|gmt", header):
+        return "UTC"
+    return MARKET_ZONE if re.search(r"CES?T|(?<![a-z])[cC]es?t\b|_ces?t\b", header) else None
+
+
+def repeated_hour(stamps: pd.Series) -> pd.Timestamp | None:
+    """The first time without an offset that occurs twice on Central European clocks.
+
+    >>> repeated_hour(pd.Series([pd.Timestamp("2024-10-27 02:30")]))
+    Timestamp('2024-10-27 02:30:00')
+    """
+    if stamps.dt.tz is not None:
+        return None
+    local = stamps.dt.tz_localize(MARKET_ZONE, ambiguous="NaT", nonexistent="shift_forward")
+    return next(iter(stamps[local.isna()]), None)

@@ -1,8 +1,7 @@
-"""Which rows make one domain. Rows of different times or keys must never merge."""
+"""Which rows of a sheet make one domain. Rows of different times or keys must never merge."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,194 +9,139 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, listed
-from ...tables.kinds import plain
-from ...tables.labels import key
+from ...tables.columns import plain
+from ...tables.others import Column, count_distinct
 from ..report import Report
-from .clock import Clock, holds_dates, take_times
-from .numbered import FILLER, abbreviated_kind, counter_kind, holds_counts
-from .sheet import Sheet
+from .clock import FILLER, Clock, Times, counter_kind, is_headed_as_time
 
-_ALWAYS_KEY = re.compile(
-    rf"{FILLER}(domaine?|fb(?=.)|dst|dstflag|scenario|szenario|cluster|snapshot|variant|typicalday|daytype){FILLER}"
-)
+_KEYS = "domaine?|fb(?=.)|dst|dstflag|scenario|szenario|cluster|snapshot|variant|typicalday|daytype"
+_ALWAYS_KEY = re.compile(f"{FILLER}({_KEYS}){FILLER}")
 # Beside a time, these may as well describe an element, such as the season of its rating.
 _MAYBE_KEY = re.compile(
     rf"(climate|weather|target|mc)?{FILLER}"
     rf"(season|saison|year|month|week|day|jour|version|run|computation)(type)?{FILLER}"
 )
 # One element comes several times under these, without being in several domains.
-_STATE = re.compile(r"(?i)\bn-[12kx]\b|outage|conting|\btrip|\bfault|preventive|curative")
-_BASE_CASE = re.compile(r"(?i)base.?case")  # the intact grid, but also a study's first scenario
-_IDS = ("id", "fileid", "index", "level0")  # harmless, unless they number whole domains
-_ADVICE = "Name the columns that tell domains apart with step=, or pass step=[] if there are none."
+_STATE = r"(?i)\b(n-[12kx]\b|trip|fault)|outage|conting|preventive|curative|base.?case"
 
 
-@dataclass
-class StepColumns:
-    """What tells a table's steps apart."""
+class Sheet:
+    """Columns under headers, which may repeat, with an account of those not yet understood."""
 
-    starts: pd.Series | None  # each row's time in UTC
-    length: pd.Timedelta | None  # of every step, if the table states it
-    keys: list[int]  # positions of the other columns that may
-    are_given: bool  # whether the caller named them
+    def __init__(self, frame: pd.DataFrame, title: str, delimiter: str | None = None) -> None:
+        self.frame, self.title = frame, title
+        self.word = "line" if delimiter else "row"  # what a message calls a row
+        self.delimiter = delimiter or ","
+        self.columns = [Column(header, cells) for header, cells in frame.items()]
+        self.unused = self.columns
+        self.report = Report()
+
+    def where(self, row: Any) -> str:
+        return f"{self.title}, {self.word} {self.frame.index[row]}"
+
+    def use(self, columns: Iterable[Column]) -> list[Column]:
+        """Mark columns as understood, and return them."""
+        used = list(columns)
+        self.unused = [column for column in self.unused if column not in used]
+        return used
+
+    def take(self, spellings: Iterable[str]) -> list[Column]:
+        """Use the columns with these plain headers, in the order of the spellings."""
+        return self.use(c for name in spellings for c in self.unused if c.plain == name)
 
 
 def names_steps(header: Any) -> bool:
-    """Whether a header is a usual one for a step's number or key."""
-    text = plain(header)
-    return bool(counter_kind(text) or _ALWAYS_KEY.fullmatch(text) or _MAYBE_KEY.fullmatch(text))
+    """Whether a header is a usual one for a step's time, number or key."""
+    is_key = _ALWAYS_KEY.fullmatch(plain(header)) or _MAYBE_KEY.fullmatch(plain(header))
+    return bool(is_key or counter_kind(plain(header)) or is_headed_as_time(header))
 
 
-def take_step_columns(
-    sheet: Sheet, step: str | Sequence[str] | None, clock: Clock, report: Report
-) -> StepColumns:
-    """Find the time and the keys, by the caller's `step` or by their headers and cells."""
-    if step is None:
-        allowed = [i for i in sheet.unused if not sheet.holds_fractions(i)]
-        times = take_times(sheet, allowed, clock, any_counter=False, report=report)
-        keys = [i for i in allowed if i in sheet.unused and names_steps(sheet.headers[i])]
-        keys = [i for i in keys if sheet.sample(i)]
-    else:
-        wanted = [step] if isinstance(step, str) else step
-        if missing := [name for name in wanted if plain(name) not in sheet.plain]:
-            raise InputError(f"{sheet.title}: no column {listed(missing)}, which step= names")
-        named = [sheet.plain.index(plain(name)) for name in wanted]
-        # The time always counts, named or not.
-        allowed = [i for i in sheet.unused if i in named or _may_tell_time(sheet, i)]
-        times = take_times(sheet, allowed, clock, clock.resolution is not None, report)
-        keys = [i for i in named if i in sheet.unused]
-    sheet.use(keys)
-    return StepColumns(times.starts, times.length, keys, step is not None)
+def holds_fractions(column: Column) -> bool:
+    """Whether the cells look like PTDFs: between -1 and 1, and not all whole."""
+    cells = np.array([cell.replace(",", ".") for cell in column.sample], dtype=object)
+    values = pd.to_numeric(cells, errors="coerce").astype(float)
+    return bool((abs(values) <= 1).all() and (values % 1).any())
 
 
-def _may_tell_time(sheet: Sheet, column: int) -> bool:
-    if sheet.holds_fractions(column):
-        return False
-    kind = counter_kind(sheet.plain[column]) or abbreviated_kind(sheet, column)
-    return bool(kind) or not holds_counts(sheet, column)
+class Steps:
+    """Tells a sheet's steps apart: by the caller's `step`, or by headers and cells.
 
-
-def group_rows(
-    sheet: Sheet, columns: StepColumns, elements: Ints, report: Report
-) -> tuple[dict[Any, Ints], list[str]]:
-    """The rows of each step, and the headers of the keys in the steps' labels.
-
-    elements: a number for each row, equal where rows seem to be the same element.
+    length: that of every step, if the caller or the table states it.
+    keys: the columns that label the steps, beside the time. are_named: whether by the caller.
+    codes: after `divide`, the number of each row's step.
     """
-    codes = np.zeros(len(sheet.frame), dtype=np.intp)
-    labels: list[tuple[Any, ...]] = [()]
-    if columns.starts is not None:
-        codes, starts = pd.factorize(columns.starts, sort=True)
-        labels = [(start,) for start in starts]
-    at_times, headers = codes, []
-    for column in columns.keys:
-        texts = sheet.texts(column)
-        if columns.starts is not None and not columns.are_given:
-            if _count(at_times, texts) == _count(at_times):
-                continue
-            is_sure = _ALWAYS_KEY.fullmatch(sheet.plain[column]) or counter_kind(
-                sheet.plain[column]
+
+    def __init__(self, sheet: Sheet, step: str | Sequence[str] | None, clock: Clock) -> None:
+        self._sheet, self.are_named = sheet, step is not None
+        names = [plain(name) for name in ([step] if isinstance(step, str) else step or ())]
+        if missing := set(names) - {column.plain for column in sheet.columns}:
+            raise InputError(f"{sheet.title}: no column {listed(missing)}, which step= names")
+        named = [column for name in names for column in sheet.unused if column.plain == name]
+        # The time always counts, named or not. Given their length, named columns number steps.
+        allowed = [c for c in sheet.unused if c in named or not holds_fractions(c)]
+        times = Times(allowed, clock, named if clock.resolution else [], sheet.where, sheet.report)
+        self._starts, self.length = times.starts, times.length
+        if step is None:
+            named = [column for column in allowed if names_steps(column.header) and column.sample]
+        self.keys = [column for column in named if column not in times.used]
+        sheet.use([*times.used, *self.keys])
+
+    def divide(self, elements: Ints) -> dict[Any, Ints]:
+        """The rows of each step. elements: equal where rows seem to be the same element."""
+        is_timed = self._starts is not None
+        parts = [self._starts.array] if is_timed else []
+        codes = pd.factorize(self._starts, sort=True)[0] if is_timed else np.zeros_like(elements)
+        if is_timed and not self.are_named:
+            self.keys = [key for key in self.keys if self._is_key(key, codes, elements)]
+        for key in self.keys:
+            if "" in key.texts:
+                where = self._sheet.where(np.argmax(key.texts == ""))
+                raise InputError(f"{where}: {key.header} is empty, so the row has no step")
+            parts.append(np.array(list(map(_label, key.texts)), dtype=object))
+            codes = pd.factorize(codes * len(codes) + pd.factorize(parts[-1])[0], sort=is_timed)[0]
+        self.codes, steps = codes, {}
+        for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]):
+            label = tuple(part[rows[0]] for part in parts)
+            steps[label[0] if len(label) == 1 else label or None] = rows
+        return steps
+
+    def _is_key(self, column: Column, times: Ints, elements: Ints) -> bool:
+        """Whether a column tells domains of one time apart. If in doubt, it is unused again."""
+        if count_distinct(times, column.texts) == times.max() + 1:
+            return False
+        is_sure = _ALWAYS_KEY.fullmatch(column.plain) or counter_kind(column.plain)
+        if is_sure or _recurrences(times, elements, column):
+            return True
+        self._sheet.unused = [*self._sheet.unused, column]
+        return False
+
+    def may_hide_in(self, column: Column, elements: Ints, ptdf: Floats) -> bool:
+        """Whether a column of unknown meaning may tell domains apart. If it surely does, refuse."""
+        codes, count = self.codes, self.codes.max() + 1
+        groups = count_distinct(codes, column.texts)
+        if groups == count or re.search(_STATE, " ".join([column.header, *column.sample])):
+            return False
+        recurrences, known = _recurrences(codes, elements, column), count_distinct(codes, elements)
+        mostly_recur, forms_groups = 2 * recurrences >= known, 2 * groups <= len(codes)
+        # An outage or a direction changes an element's PTDFs. Another RAM alone is another step.
+        is_one_row = mostly_recur and known == count == count_distinct(codes, *ptdf.T)
+        if (mostly_recur and forms_groups or is_one_row) and not self.are_named:
+            raise InputError(
+                f"{self._sheet.title}: column {column.header!r} seems to divide the rows into "
+                "several domains. Name the columns that do with step=, or pass step=[] if there "
+                "are none. If it numbers the steps of a day, pass resolution= too."
             )
-            if not is_sure and not _recurrences(at_times, elements, texts):
-                _warn_of([sheet.headers[column]], report)
-                continue
-        if (texts == "").any():
-            where = sheet.where(int(np.argmax(texts == "")))
-            raise InputError(f"{where}: {sheet.headers[column]} is empty, so the row has no step")
-        values, distinct = pd.factorize(np.array([_label(text) for text in texts], dtype=object))
-        order = np.sort if columns.starts is not None else np.asarray
-        pairs = pd.Index(order(pd.unique(codes * len(distinct) + values)))
-        codes = pairs.get_indexer(codes * len(distinct) + values)
-        labels = [
-            (*labels[pair // len(distinct)], distinct[pair % len(distinct)]) for pair in pairs
-        ]
-        headers.append(sheet.headers[column])
-    rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    steps = [label[0] if len(label) == 1 else label or None for label in labels]
-    return dict(zip(steps, rows, strict=True)), headers
+        in_blocks = (column.texts[1:] != column.texts[:-1]).sum() < len(set(column.texts))
+        are_stacked = forms_groups and in_blocks and recurrences > 0
+        return mostly_recur or are_stacked or column.holds_dates
 
 
 def _label(text: str) -> Any:
     """A whole number stays a number, however a spreadsheet wrote it."""
     whole = re.fullmatch(r"(0|[1-9]\d*)([.,]0)?", text)
-    return int(whole[1]) if whole else key(text)
+    return int(whole[1]) if whole else text
 
 
-def check_no_hidden_key(
-    sheet: Sheet,
-    unknown: list[int],
-    steps: dict[Any, Ints],
-    elements: Ints,
-    ptdf: Floats,
-    are_named: bool,
-    report: Report,
-) -> None:
-    """Make sure that no column of unknown meaning divides a step into several domains."""
-    ids = [i for i in sheet.unused if sheet.plain[i] in _IDS]
-    ids = [i for i in ids if 2 * sheet.cells(i).nunique() <= len(elements)]
-    if not unknown + ids:
-        return
-    codes = np.zeros(len(elements), dtype=np.intp)
-    for code, rows in enumerate(steps.values()):
-        codes[rows] = code
-    are_days = all(isinstance(step, pd.Timestamp) for step in steps) and _are_days(list(steps))
-    doubtful = []
-    for column in unknown + ids:
-        texts, header = sheet.texts(column), sheet.headers[column]
-        groups = _count(codes, texts)
-        if groups == len(steps) or any(map(_STATE.search, [header, *sheet.sample(column)])):
-            continue
-        forms_groups = 2 * groups <= len(codes)
-        recurrences = _recurrences(codes, elements, texts)
-        mostly_recur = 2 * recurrences >= _count(codes, elements)
-        like_hours = are_days and holds_counts(sheet, column) and max(map(len, texts)) <= 2
-        # An outage or a direction changes an element's PTDFs. Another RAM alone is another step.
-        same_rows = (
-            mostly_recur and _recurrences(codes, _alike(elements, ptdf), texts) == recurrences
-        )
-        is_stacked = forms_groups and _in_blocks(texts)
-        if any(map(_BASE_CASE.search, sheet.sample(column))):
-            if same_rows or (mostly_recur and is_stacked):
-                doubtful.append(header)
-            continue
-        divides = forms_groups and (mostly_recur or (like_hours and not are_named))
-        if divides or (same_rows and (like_hours or _count(codes, elements) == len(steps))):
-            raise InputError(
-                f"{sheet.title}: column {header!r} seems to divide the rows into several domains. "
-                f"{_ADVICE} If it numbers the steps of a day, pass resolution= too."
-            )
-        like_stacks = is_stacked and (recurrences > 0 or not are_named)
-        if mostly_recur or like_hours or like_stacks or holds_dates(sheet, column):
-            doubtful.append(header)
-    _warn_of(doubtful, report)
-
-
-def _warn_of(headers: list[str], report: Report) -> None:
-    report.rule(headers, "Rows are taken as one domain unless step= names one of these columns")
-
-
-def _are_days(starts: list[pd.Timestamp]) -> bool:
-    """Whether the times may be dates: on the hour, near midnight, and at most one a day."""
-    near_midnight = all(start.hour in (21, 22, 23, 0) and not start.minute for start in starts)
-    return near_midnight and bool((np.diff([s.timestamp() for s in starts]) >= 23 * 3600).all())
-
-
-def _in_blocks(texts: Any) -> bool:
-    """Whether equal cells stand together, as they do when tables are stacked."""
-    return bool((texts[1:] != texts[:-1]).sum() == len(set(texts)) - 1)
-
-
-def _count(*columns: Any) -> int:
-    """The number of different rows of these columns."""
-    return int((~pd.DataFrame(dict(enumerate(columns))).duplicated()).sum())
-
-
-def _alike(elements: Ints, ptdf: Floats) -> Ints:
-    """Number the rows, alike where both the element and its PTDFs are the same."""
-    rows = pd.DataFrame(ptdf).assign(element=elements)
-    return pd.factorize(pd.util.hash_pandas_object(rows, index=False))[0]
-
-
-def _recurrences(steps: Ints, elements: Ints, texts: Any) -> int:
-    """How often an element comes again within a step, with another text."""
-    return _count(steps, elements, texts) - _count(steps, elements)
+def _recurrences(steps: Ints, elements: Ints, column: Column) -> int:
+    """How often an element comes again within a step, with another text in this column."""
+    return count_distinct(steps, elements, column.texts) - count_distinct(steps, elements)

@@ -1,0 +1,221 @@
+"""The one rule for columns that we do not use.
+
+No list of words can tell what a stranger's column means, so we look at its shape. Each such column
+is named in a note. It gives a warning if it could switch rows off or sort them into kinds: it holds
+two or three distinct values, our own words, or the labels of another table. A short list of
+descriptive headers stays quiet.
+"""
+
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError, listed
+from .columns import DOWN, HOUR_COLUMNS, KINDS, candidates, plain, words
+from .labels import Labels, key, loose
+from .sources import Cells
+from .units import is_unit, other_unit, split_unit
+from .values import DATE, factorize
+
+# Plain headers. These need not even a note: remarks, and what our importers and results carry.
+_SILENT = "comments?|notes?|remarks?|description|source|name|label|carrier"
+_CARRIED = {
+    "generators": "dispatch|reserve",
+    "nodes": "kv|basekv|vnkv|vnom|zone|area|country|lat|lon|latitude|longitude|index|type",
+    **dict.fromkeys(["branches", "links"], "fromhub|tohub|flow"),
+    **dict.fromkeys(["reserve_demand", "reserve_offers"], "accepted"),
+    **dict.fromkeys(["atc", "borders"], "service|link"),
+}
+# These describe a row, and no market depends on them.
+_DESCRIPTIVE = (
+    "(id|bid|offer|step|segment|circuit|owner|operator|company|tso|bidder|provider|country|region"
+    "|area|zone|lat|latitude|lon|lng|longitude|x|y|fuel|tech|technology|commission[a-z]*|length"
+    "|voltage|kv|r|b|g|resistance|susceptance|q|qd|qmin|qmax|angmin|angmax)(name|type|id|code)?"
+)
+_OF_UNITS = "year|efficiency|heatrate|co2|(co2)?emissions?|(ramp|start).*|min(up|down)time"
+
+_OUR_WORDS = DOWN.union(*(words(name) for kind in KINDS.values() for name in kind.measures))
+_SAMPLE = 200  # distinct cells that are enough to tell what a column holds
+_NUMBER = re.compile(r"[-+−\d.,eE%()' €$£]*\d[-+−\d.,eE%()' €$£]*")
+
+
+class Column:
+    """A column's cells, and what can be told from their shape."""
+
+    def __init__(self, header: Any, cells: pd.Series) -> None:
+        self.header, self.cells = str(header).strip(), cells
+        self.plain = plain(self.header)
+
+    @cached_property
+    def _factors(self) -> tuple[Any, Any]:
+        return factorize(self.cells)
+
+    @cached_property
+    def texts(self) -> Any:
+        """The cells as an array of tidy text, "" where they are blank."""
+        codes, distinct = self._factors
+        return np.array([*_tidy(distinct), ""], dtype=object)[codes]  # a missing cell has code -1
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """The distinct texts that are not blank; of very many, some from all over the column."""
+        distinct = self._factors[1]
+        return list(dict.fromkeys(filter(None, _tidy(distinct[:: len(distinct) // _SAMPLE + 1]))))
+
+    def says(self, pattern: str) -> Any:
+        """By row: whether its text is of this pattern, in any letter case."""
+        codes, distinct = self._factors
+        fits = re.compile(pattern, re.I).fullmatch
+        return np.array([bool(fits(text)) for text in [*_tidy(distinct), ""]])[codes]
+
+    @property
+    def holds_numbers(self) -> bool:
+        """Whether most cells are numbers. One typo must not hide that."""
+        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in self.sample) >= len(self.sample)
+
+    @property
+    def holds_dates(self) -> bool:
+        return all(DATE.match(text) or re.match(r"\d\d?:\d\d", text) for text in self.sample)
+
+    @property
+    def sorts_rows(self) -> bool:
+        """Whether it holds two or three values, of which a blank may be one, or else only false."""
+        values = set(map(loose, self.sample))
+        if len(values) == 1:
+            return values == {"false"} or "" in self.texts
+        return len(values) in (2, 3)
+
+    def is_descriptive(self, kind: str) -> bool:
+        """Whether its header is on the short list of those that only describe a row."""
+        pattern = f"{_DESCRIPTIVE}|{_OF_UNITS}" if kind == "generators" else _DESCRIPTIVE
+        name = plain(split_unit(self.header)[0])
+        return self.is_silent(kind) or bool(re.fullmatch(pattern, name))
+
+    def is_silent(self, kind: str) -> bool:
+        return bool(re.fullmatch(f"{_SILENT}|{_CARRIED.get(kind, _SILENT)}", self.plain))
+
+
+def _tidy(cells: Any) -> list[str]:
+    return [" ".join(str(cell).split()) for cell in cells.tolist()]
+
+
+def count_distinct(*columns: Any) -> int:
+    """The number of different rows of these columns."""
+    return int((~pd.DataFrame(dict(enumerate(columns))).duplicated()).sum())
+
+
+def _unused(frame: pd.DataFrame, used: Any) -> list[Column]:
+    headers = enumerate(frame.columns.tolist())
+    return [Column(header, frame.iloc[:, i]) for i, header in headers if header not in used]
+
+
+def review(cells: Cells, used: dict[str, str], single_hour: bool) -> list[str]:
+    """Account for each column that we do not use. Returns those that seem to be time steps.
+
+    used: the header that each of our columns had.
+    """
+    kind, noted, doubts, steps = cells.kind, [], [], []
+    for column in _unused(cells.frame, used):
+        doubt = _as_ours(column, cells, used)
+        if not column.is_silent(kind.name) and column.sample:
+            noted.append(repr(column.header))
+        if not column.is_descriptive(kind.name) and column.sample:
+            is_timed = column.holds_dates or bool(words(column.header) & {*HOUR_COLUMNS, "mtu"})
+            if len(column.sample) > 1 and (is_timed or _repeats_rows(column, cells)):
+                steps.append(column.header)
+                if single_hour and kind.index is None and column.plain not in HOUR_COLUMNS:
+                    doubt = doubt or "may tell hours or kinds of row apart, but all are used alike"
+            doubt = doubt or (None if is_timed else _by_shape(column, cells))
+        if doubt:
+            doubts.append(f"the column {column.header!r} {doubt}.")
+    cells.warn(*doubts)
+    if noted:
+        subject = "column {} is" if len(noted) == 1 else "columns {} are"
+        cells.note(f"the {subject.format(listed(noted, 20))} not used.")
+    return steps
+
+
+def _as_ours(column: Column, cells: Cells, used: dict[str, str]) -> str | None:
+    """The doubt that a column could be one of ours, whatever its header. Certainty is an error."""
+    kind, where = cells.kind, f"{cells.title}: column {column.header!r}"
+    is_descriptive = column.is_descriptive(kind.name)
+    if "direction" in kind.known and "direction" not in used:
+        said = [words(text) for text in column.sample]
+        if any(text & DOWN for text in said):
+            advice = "Without 'up' or 'down' in a column 'direction', every row is upward"
+            if all(text & {"up", *DOWN} for text in said) and not is_descriptive:
+                raise InputError(f"{where} holds directions. {advice}.")
+            return f"mentions downward reserve. {advice}"
+    if kind.index not in used and _numbers_rows(column, cells):
+        doubt = f"seems to number the rows, which count from 0. If so, call it {kind.index!r}"
+        if not is_descriptive:
+            raise InputError(f"{where} {doubt}; if not, drop it.")
+        return doubt if kind.index == "name" else None
+    for text in column.sample[:3] if kind.required and not column.is_silent(kind.name) else ():
+        if is_unit(text) and other_unit(f"in {text}", scales=kind.name != "branches"):
+            raise InputError(f"{where} states a unit that is not ours ({text}). Convert it.")
+    for role in ("node", "from", "to"):
+        # Only a weak alias is in doubt: a zone is a node in a zonal market, and in no other.
+        if re.search("zone|area|location", plain(used.get(role, ""))):
+            is_rival = candidates([column.header], role) or column.plain == "name"
+            are_labels = not column.holds_numbers or column.says(r"\d+(\.0)?").all()
+            is_unknown = are_labels and not is_descriptive
+            if (is_rival or is_unknown) and (column.texts != _tidy(cells.frame[role])).any():
+                return f"could be {role!r}, which is taken from {used[role]!r}. Call one {role!r}"
+    return None
+
+
+def _by_shape(column: Column, cells: Cells) -> str | None:
+    """The doubt about a column that is not known to be descriptive."""
+    said = words(column.header)
+    is_ours = said & _OUR_WORDS or any(candidates([*said], name) for name in cells.kind.measures)
+    if is_ours and column.holds_numbers and re.search("[1-9]", "".join(column.sample)):
+        return "is called like one of ours, but its numbers are not used. Rename it, or drop it"
+    if column.sorts_rows:
+        return f"sorts the rows ({listed(column.sample)}), but all are used alike"
+    return None
+
+
+def _numbers_rows(column: Column, cells: Cells) -> bool:
+    """Whether rows that others refer to have numbers of their own, and would be counted anew."""
+    kind, index = cells.kind, cells.frame.index
+    if not (kind.name == "generators" or kind.index == "node") or index.name is not None:
+        return False
+    is_counted = cells.page or isinstance(index, pd.RangeIndex)
+    if not is_counted and not (index.dtype.kind in "iu" and candidates([column.header], "name")):
+        return False
+    if kind.name == "nodes" and column.is_silent("nodes"):
+        return False
+    texts = [text.removesuffix(".0") for text in column.texts]
+    if not texts or not all(map(str.isdecimal, texts)) or len(set(texts)) < len(texts):
+        return False
+    numbers, rows = list(map(int, texts)), list(range(len(index)) if cells.page else index)
+    counts_on = len(rows) > 1 and max(numbers) - min(numbers) == len(rows) - 1
+    is_first = column.header == str(cells.frame.columns[0]).strip()
+    collides = kind.index == "node" or bool(set(numbers) & set(rows))
+    return (counts_on or is_first) and collides and numbers != rows
+
+
+def _repeats_rows(column: Column, cells: Cells) -> bool:
+    """Whether the same nodes or units come back under each of a column's values."""
+    names = [name for name in (cells.kind.index, *cells.kind.labels) if name in cells.frame]
+    keys = [cells.frame[name].to_numpy() for name in names]
+    if not keys or 2 * count_distinct(*keys) > len(cells.frame):
+        return False
+    return count_distinct(*keys, column.texts) == count_distinct(*keys) * len(set(column.texts))
+
+
+def warn_of_labels(table: pd.DataFrame, kind: str, role: str, labels: Labels) -> None:
+    """Warn of unused columns that name the things which `role` names, but others of them."""
+    doubts = []
+    for column in _unused(table, (*KINDS[kind].known, "time")):
+        if column.is_descriptive(kind) or len(column.sample) <= 3:  # `review` has seen to those
+            continue
+        texts = list(map(key, column.cells.tolist()))
+        own = list(map(key, table.get(role, table.index)))
+        if set(texts) <= labels.at.keys() and texts != own:
+            doubts.append(f"the column {column.header!r} names other {labels.kind}s than {role!r}.")
+    Cells(table, KINDS[kind], kind).warn(*doubts)
