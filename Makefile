@@ -47,7 +47,7 @@ test-newest: $(READY)
 	$(BIN)/uv pip install --quiet --compile-bytecode --upgrade --python $(NEWEST)/python \
 		-e ".[pypsa,data]" "pulp>=4" "pandas>=3" pytest nbval nbclient; \
 	$(NEWEST)/python -m pytest --doctest-modules src; \
-	$(NEWEST)/python -m pytest --nbval-lax --nbval-current-env tests notebooks/0[34]_*.ipynb; fi
+	$(NEWEST)/python -m pytest --nbval-lax --nbval-current-env tests notebooks/0[34]_*.ipynb notebooks/19_*.ipynb; fi
 
 # The README's example and notebooks 1 to 4, in the environment of environment.yml.
 test-conda: .venv-conda/ready
