@@ -61,19 +61,19 @@ def test_a_case_worked_by_hand(tmp_path):
         ("0 2 3 1", "0 NaN 3 1", "tap is NaN in rows: 2"),
         ("mpc.gen =", "mpc.gens =", "no mpc.gen"),
         ("7 21 0 0.1", "7 22 0 0.1", "unknown node '22'"),
-        ("7 21 0 0.1", "7 21 0 'a'", "line 14: mpc.branch: .* other than numbers"),
+        ("7 21 0 0.1", "7 21 0 'a'", "mpc.branch: .* other than numbers"),
         ("7 21 0 0.1", "7 21 0 #N/A", "line 16"),
         ("7 21 0 0.1", "7 21.5 0 0.1", "t_bus is not a whole number in rows: 2"),
         ("7 21 0 0.1", "7 21 0 NaN", "br_x is missing or NaN in rows: 2"),
         ("99 4", "21 4", "duplicate numbers: 21"),
         ("100 1 200", "100 NaN 200", "gen_status is missing or NaN in rows: 1"),
-        ("= 50", "= 0", "line 3: mpc.baseMVA"),
-        ("'2'", "'3'", "line 2: mpc.version"),
+        ("= 50", "= 0", "mpc.baseMVA is not a number above zero"),
+        ("'2'", "'3'", "mpc.version: .* not 3"),
         ("  2 0 0 1 0;\n", "", "2 rows for 3 units"),
         ("2 0 0 2 10 5", "2 0 0 3 10 5", "malformed.*: 1"),
         ("2 0 0 2 10 5", "2 0 0 NaN 10 5", "malformed.*: 1"),
         ("2 0 0 2 10 5", "3 0 0 2 10 5", "malformed.*: 1"),
-        ("7 21 0 0.1", "7 21 0.1", "line 16: .*too few columns"),
+        ("7 21 0 0.1", "7 21 0.1", "line 16 has 10 columns, not 11"),
     ],
 )
 def test_refusals(tmp_path, old, new, message):
@@ -121,6 +121,7 @@ def cost(case):
         "mpc.dcline = []; mpc.A = []; mpc.storage = []; mpc.bus3p = []; mpc.f = 2200;",
         "mpc.gencost = [mpc.gencost; 2 0 0 2 99 0; 2 0 0 2 99 0];  % for reactive power",
         "mpc.gencost(:, 2) = 1500;  % start-up",
+        "mpc.branch = [mpc.branch, zeros(1, 9)];",
         "mpc.branch(1, [12 13]) = 0;  % no limit on the angle",
     ],
 )
@@ -136,7 +137,6 @@ def test_what_is_harmless_passes_without_a_word(tmp_path, more):
         ("mpc.bus_coords = [4 50; 5 51];", "bus_coords"),
         ("%column_names% owner\nmpc.gen_data = {'a'; 'b'};", "owner"),
         ("mpc.gen = [mpc.gen, ones(2, 11)];", "Ramp rates"),
-        ("mpc.branch = [mpc.branch, zeros(1, 9)];", "columns of branch are not read (1): 22"),
         ("mpc.gencost = [mpc.gencost, [0; 7]];", "beyond the count in column 4"),
         (
             "%column_names% id\nmpc.branch_a = {'a'};\n%column_names% id\nmpc.branch_b = {'b'};",
@@ -154,21 +154,23 @@ def test_what_cannot_change_the_result_is_a_note(tmp_path, more, note):
 @pytest.mark.parametrize(
     ("more", "warning"),
     [
-        ("mpc.if.map = [1 1]; mpc.if.lims = [1 -10 10];", "Interface limits.*if.map, if.lims"),
-        ("mpc.softlims.RATE_A.hl_mod = 'remove';", "Soft limits"),
-        ("mpc.ne_branch = [1 2 0 0.1];", "Candidates"),
+        ("mpc.if.map = [1 1]; mpc.if.lims = [1 -10 10];", "not read.*if.map, if.lims"),
+        ("mpc.softlims.RATE_A.hl_mod = 'remove';", "not read.*softlims"),
+        ("mpc.ne_branch = [1 2 0 0.1];", "not read.*ne_branch"),
         ("mpc.storage = [2 0 0 20 100];", "Storage"),
         ("mcp.dcline = [1 2 1];", "outside the case's struct.*mcp.dcline"),
-        ("MPC.bus(2, 3) = 50;", "outside the case's struct.*MPC.bus"),
-        ("mpc.zone_limits = [1 2 20];", "Unknown tables.*zone_limits"),
-        ("mpc.basemva = 10;", "Unknown tables.*basemva"),
-        ("%column_names% availability\nmpc.gen_data = [1; 0.5];", "limit or change.*availability"),
-        ("mpc.wind = [2 30];", "Unknown tables.*wind"),
-        ("mpc.basemva = 10; mpc.Dclines = {'a'};", "Unknown tables.*Dclines"),
-        ("mpc.branch_currents = [20 20];", "Unknown tables.*branch_currents"),
-        ("mpc.reserves = struct('req', 60);", "reserve market"),
-        ("mpc.reserves.req = 60;", "lacks plain zones or costs"),
-        ("%column_names% rate_p\nmpc.branch_limit = [20];", "Columns of branch.*rate_p"),
+        ("MPC.bus(2, 3) = 50;", "Code is not run.*: 19"),
+        ("mpc.zone_limits = [1 2 20];", "not read.*zone_limits"),
+        ("mpc.basemva = 10;", "not read.*basemva"),
+        ("%column_names% availability\nmpc.gen_data = [1; 0.5];", "not read.*gen.availability"),
+        ("mpc.wind = [2 30];", "not read.*wind"),
+        ("mpc.basemva = 10; mpc.Dclines = {'a'};", "not read.*Dclines"),
+        ("mpc.branch_currents = [20 20];", "not read.*branch_currents"),
+        ("mpc.reserves = struct('req', 60);", "Code is not run|not read.*reserves"),
+        ("mpc.branch = [mpc.branch, zeros(1, 8), 5];", "not read.*branch.column 22"),
+        ("mpc.scaling = 2;", "not read.*scaling"),
+        ("mpc.reserves.req = 60;", "not read.*reserves.req"),
+        ("%column_names% rate_p\nmpc.branch_limit = [20];", "not read.*branch.rate_p"),
         ("%column_names% ta_min ta_max\nmpc.branch_pst = [-15 15];", "Phase shifts"),
         ("mpc.gencost = [mpc.gencost; 2 0 0 2 5 0];", "3 rows for 2 units"),
         ("mpc.branch(1, 13) = 1;", "Angle limits"),
@@ -189,7 +191,8 @@ def test_what_could_change_the_result_warns(tmp_path, more, warning):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ("mpc.A = sparse(1, 4); mpc.u = 0;", "own constraints.*A, u"),
+        ("mpc.A = [1 0 0 1]; mpc.u = 0;", "own constraints.*A, u"),
+        (DC_GRID + "%column_names% status\nmpc.convdc = [0];", "under two names: dcconv"),
         ("mpc.load3p = [1 2 1 10 10 10];", "several phases"),
         ("%column_names% c_rating_a\nmpc.branch_more = [1; 2];", "2 rows for the 1 of mpc.branch"),
         ("%column_names% rate_a\nmpc.branch_more = [1];", "repeats columns.*rate_a"),
@@ -238,7 +241,7 @@ def test_generator_names_may_stand_in_a_row(tmp_path):
 
 def test_reserve_offers_are_read_although_the_requirement_is_computed(tmp_path):
     more = "mpc.reserves.zones = [1 1]; mpc.reserves.cost = [1; 4];"
-    with pytest.warns(dv.DataWarning, match="requirements of mpc.reserves"):
+    with pytest.warns(dv.DataWarning, match="Code is not run|not read.*reserves.req"):
         case = read(tmp_path, TWO + more + "mpc.reserves.req = sum(mpc.bus(:, 3)) / 10;")
     assert case.reserve_offers["cost"].tolist() == [1, 4]
 

@@ -6,13 +6,13 @@ from pytest import approx
 from test_matpower import LINK, TWO, cost, read
 
 import deliverability as dv
-from deliverability.io.matpower.script import read_fields
+from deliverability.io.matpower.script import Script
 from deliverability.io.report import Report
 
 
 def value(expression):
     text = f"m = [1 2; 3 4]; a = 2;\nmpc.x = {expression};"
-    return np.atleast_2d(read_fields(text, "x.m", {"x"}, Report())["x"].value)
+    return np.atleast_2d(Script(text, "x.m", {"x"}, Report()).fields["x"])
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_random_tables_come_back_the_fast_way_and_the_slow_way():
         ("define_constants; mpc.bus(2, PD) = 150;", 150),
         ("[~, ~, ~, ~, ~, ~, P] = idx_bus; mpc.bus(:, P) = mpc.bus(:, P) / 1e3;", 0.1),
         ("[A B C D E F QD PD] = idx_bus; mpc.bus(:, QD) = 2 * mpc.bus(:, QD);", 200),
-        ("c = idx_dcline; mpc.bus(end, c.BR_STATUS) = 7;", 7),
+        ("mpc.bus(end, 3) = 7;", 7),
         ("mpc.bus(:, 3) = [1 2];", 3),
         ("old = mpc.bus; mpc.bus(2, 3) = 1; mpc.bus = old;", 100),
         ("old = mpc; old.bus(2, 3) = 1;", 100),
@@ -99,17 +99,6 @@ def test_random_tables_come_back_the_fast_way_and_the_slow_way():
 )
 def test_statements_that_are_carried_out(tmp_path, code, load):
     assert read(tmp_path, TWO + code).load.sum() == approx(load)
-
-
-def test_code_that_cannot_reach_the_grid_is_passed_over_with_a_note(tmp_path):
-    code = """coal = [];
-    fuel = {'coal'; 'gas'};
-    for i = 1:length(fuel)
-        if strcmp(fuel{i}, 'coal'), coal = [coal; i]; else, error('no coal'); end
-    end
-    """
-    case = read(tmp_path, TWO + code)
-    assert cost(case) == approx(2200) and case.notes[0].endswith("lines (2): 21, 22.")
 
 
 @pytest.mark.parametrize(
@@ -162,6 +151,8 @@ def test_code_that_cannot_reach_the_grid_is_passed_over_with_a_note(tmp_path):
         "if nargin < 1, mpc.bus(2, 3) = 1; end",
         "if nargin < 1, return; end",
         "if 1",
+        "if draw_grid(1), end",
+        "for i = 1:2, x = i; end",
         "end; mpc.bus(2, 3) = 1;",
         "error('do not use this case')",
         "function x = sqrt(y)",
@@ -184,21 +175,25 @@ def test_other_statements_are_refused_with_their_line(tmp_path, monkeypatch, cod
     [
         "mpc = toggle_dcline(mpc, 'on');",
         'mpc = toggle_reserves(mpc, "on")',
-        "options = mpoption('verbose', 0); results = rundcopf(mpc, options); printpf(results)",
-        "runpf(mpc); savecase('copy', mpc); save copy.mat mpc",
-        "if exist('OCTAVE_VERSION', 'builtin'), more off; end",
-        "figure; plot(mpc.bus(:, 3)); hold on",
-        "mpc.bus_name = arrayfun(@(i) sprintf('load %d', i), 1:2, 'UniformOutput', false);",
-        "mpc.info = struct('year', 2020); mpc.made.date = datestr(now);",
+        "save copy.mat mpc; figure; hold on",
     ],
 )
-def test_what_people_do_with_a_finished_case_gives_no_warning(tmp_path, code):
+def test_switches_and_displays_give_no_warning(tmp_path, code):
     assert cost(read(tmp_path, TWO + code)) == approx(2200)
 
 
-@pytest.mark.parametrize("code", ["draw_grid(mpc)", "n = draw_grid;", "if draw_grid(1), end"])
-def test_an_unknown_function_whose_result_is_not_needed_gives_a_warning(tmp_path, code):
-    with pytest.warns(dv.DataWarning, match="draw_grid on line 19"):
+@pytest.mark.parametrize(
+    "code",
+    [
+        "draw_grid(mpc)",
+        "n = draw_grid;",
+        "options = mpoption('verbose', 0); results = rundcopf(mpc, options); printpf(results)",
+        "[a, b] = runpf(mpc); savecase('copy', mpc);",
+        "mpc.bus_name = arrayfun(@(i) sprintf('load %d', i), 1:2, 'UniformOutput', false);",
+    ],
+)
+def test_code_whose_result_is_not_needed_gives_a_warning(tmp_path, code):
+    with pytest.warns(dv.DataWarning, match="Code is not run.*: 19"):
         assert cost(read(tmp_path, TWO + code)) == approx(2200)
 
 

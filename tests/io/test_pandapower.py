@@ -180,7 +180,7 @@ def test_rules_are_reported_and_the_rest_refused():
     prices = dv.clear(case).energy_prices
     assert prices[44] == prices[10] and case.load[44] == 4  # a fused bus keeps its name
     pp.create_tcsc(net, 10, 25, 1, -10, 5, 140)
-    with pytest.raises(dv.InputError, match="tcsc 0"):
+    with pytest.raises(dv.InputError, match="cannot model.*: tcsc"):
         dv.from_pandapower(net)
 
 

@@ -44,26 +44,29 @@ def test_a_clean_network_is_quiet_and_has_no_unread_column():
         ("line", "max_loading_precent"),
         ("line", "max_p_mw"),
         ("load", "p_kw"),
+        ("load", "Betrieb"),
         ("load", "Scaling"),
         ("ext_grid", "max_p"),
         ("ext_grid", "cost"),
         ("ext_grid", "scaling"),
     ],
 )
-def test_a_column_that_looks_like_model_data_warns(kind, name):
+def test_a_column_outside_the_schema_warns(kind, name):
     net = supplied()
     net[kind][name] = 5.0
     with pytest.warns(dv.DataWarning, match=rf"{kind}\.{name}"):
         dv.from_pandapower(net)
 
 
-def test_other_columns_and_entries_are_notes():
+def test_descriptions_are_notes():
     net = supplied()
     net.line["owner"] = "north"
     net["author"] = "a planner"
-    pp.set_user_pf_options(net, trafo_model="pi")
     notes = " ".join(dv.from_pandapower(net).notes)
-    assert all(name in notes for name in ("line.owner", "author", "user_pf_options"))
+    assert all(name in notes for name in ("line.owner", "author"))
+    pp.set_user_pf_options(net, trafo_model="pi")
+    with pytest.warns(dv.DataWarning, match="user_pf_options"):
+        dv.from_pandapower(net)
 
 
 @pytest.mark.parametrize("from_file", [False, True])

@@ -50,9 +50,10 @@ def test_powermodels_in_per_unit_is_the_same_case(tmp_path):
 def test_belgium_as_published(monkeypatch):
     outside("belgium")
     monkeypatch.setenv(examples.DATA_VARIABLE, str(DATA))
-    with pytest.warns(dv.DataWarning, match="lossless|per MWh"):
+    with pytest.warns(dv.DataWarning, match="lossless|per MWh|not read|below rating A"):
         case = dv.example("belgium")
     assert (len(case.grid.nodes), len(case.grid.branches), len(case.generators)) == (132, 188, 501)
+    assert case.generators["sells_reserve"].eq(0).equals(case.generators["type"].eq("VOLL"))
     result = dv.clear(case)
     assert -result.welfare == approx(371_136, abs=1)
     assert (result.flows["loading"] > 1 - 1e-7).sum() == 3
@@ -141,16 +142,16 @@ def test_buses_go_by_their_index_whatever_their_keys():
     [
         (changed("gen", "2", cost=None), r"taken as free \(1\): 2"),
         (changed("gen", "1", ncost=3), "ncost"),
-        (changed("branch", "3", rateA=1), "Columns of branch.*rateA"),
-        (changed("branch", "3", Shift=1), "Columns of branch.*Shift"),
-        (changed("gen", "1", status=0), "Columns of gen.*status"),
+        (changed("branch", "3", rateA=1), "not read.*branch.rateA"),
+        (changed("branch", "3", Shift=1), "not read.*branch.Shift"),
+        (changed("gen", "1", status=0), "not read.*gen.status"),
         (changed("branch", "1", angmin=-0.01, angmax=0.01), "Angle limits"),
         (changed("branch", "2", tm_min=0.9, tm_max=1.1), "Tap ratios"),
         (changed("load", "1", dispatchable=True), "Dispatchable"),
         (changed("storage", "1", status=1), "Storage"),
-        (changed("ne_branch", "1", f_bus=7, t_bus=20), "Candidates"),
-        (changed("time_series", "load", pd=[1, 2]), "Time series"),
-        (changed("transformer", "1", f_bus=7, t_bus=20), "Unknown tables.*transformer"),
+        (changed("ne_branch", "1", f_bus=7, t_bus=20), "not read.*ne_branch"),
+        (changed("time_series", "load", pd=[1, 2]), "not read.*time_series"),
+        (changed("transformer", "1", f_bus=7, t_bus=20), "not read.*transformer"),
     ],
 )
 def test_what_could_change_the_result_warns(data, warning):
@@ -160,7 +161,7 @@ def test_what_could_change_the_result_warns(data, warning):
 
 def test_other_columns_and_fields_are_a_note():
     notes = read_powermodels(changed("gen", "1", owner="us") | {"year": 2030}).notes
-    assert "year" in notes[0] and "owner" in notes[1]
+    assert notes == ("Descriptions are not read (2): year, gen.owner.",)
 
 
 @pytest.mark.parametrize(

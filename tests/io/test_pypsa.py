@@ -146,6 +146,7 @@ def test_n_minus_1_agrees_with_the_security_constrained_optimum():
     n.remove("Generator", "local")
     n.remove("Bus", ["e", "f"])
     n.lines.loc["ca", "s_nom"] = 150
+    n.lines.loc["typed", "num_parallel"] = 1
     case = dv.from_pypsa(n, "day")
     secure = dv.clear(case.replace(grid=case.grid.with_outages()))
     assert "typed" in secure.notes[0]

@@ -41,12 +41,15 @@ def test_a_clean_network_is_quiet_however_it_was_solved_or_saved(tmp_path):
         ("lines", "efficiency"),
         ("loads", "marginal_cost"),
         ("buses", "active"),
+        ("lines", "Betrieb"),
+        ("generators", "ramp_limit_up"),
+        ("generators", "e_sum_max"),
     ],
 )
-def test_a_column_that_looks_like_model_data_warns(kind, name):
+def test_a_column_outside_the_schema_warns(kind, name):
     n = two_nodes()
     getattr(n, kind)[name] = 0.5
-    with pytest.warns(dv.DataWarning, match=f"{kind} look like model data.*{name}"):
+    with pytest.warns(dv.DataWarning, match=f"not read.*{kind}.{name}"):
         assert cost(n) == approx(2200)
 
 
@@ -67,11 +70,11 @@ def test_an_attribute_of_a_later_pypsa_warns_unless_it_has_its_default():
     n.generators["derating"] = 1.0
     assert dv.from_pypsa(n, 0).notes == ()
     n.generators_t["derating"] = pd.DataFrame({"cheap": [0.5, 1.0], "dear": 1.0})
-    with pytest.warns(dv.DataWarning, match=r"derating is left out \(1\): cheap"):
+    with pytest.warns(dv.DataWarning, match="not read.*generators_t.derating"):
         dv.from_pypsa(n, 0)
     del n.generators_t["derating"]
     n.generators.loc["dear", "derating"] = 0.5
-    with pytest.warns(dv.DataWarning, match=r"derating of these generators.*\(1\): dear"):
+    with pytest.warns(dv.DataWarning, match="not read.*generators.derating"):
         dv.from_pypsa(n, 0)
 
 

@@ -13,7 +13,7 @@ The paper's PTDF is the product of those two maps. Keeping them apart lets a lar
 without outages, do without it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -77,6 +77,23 @@ class GridArrays:
     capacity: Floats  # by element: its limit in MW, or inf
     offset: Floats  # by line: the MW that phase shifters drive at a zero state
     intact: Ints  # by element: the same branch and direction without an outage
+
+    def with_link_elements(self) -> "GridArrays":
+        """The whole grid, from one that has only its AC lines and elements, in CSR form."""
+        weights, links, count = self.weights, self.links, len(self.links)
+        elements, lines = weights.shape
+        added = np.arange(2 * count)
+        values = np.concatenate([weights.data, np.repeat([1.0, -1.0], count)])
+        columns = np.concatenate([weights.indices, lines + np.tile(np.arange(count), 2)])
+        starts = np.concatenate([weights.indptr, weights.nnz + 1 + added])
+        shape = (elements + 2 * count, lines + count)
+        return replace(
+            self,
+            weights=sparse.csr_array((values, columns, starts), shape),
+            capacity=np.concatenate([self.capacity, links.p_max, -links.p_min]),
+            offset=np.concatenate([self.offset, np.zeros(count)]),
+            intact=np.concatenate([self.intact, elements + added]),
+        )
 
     @property
     def node_count(self) -> int:
@@ -173,31 +190,3 @@ def surplus_matrix(group: Ints, links: Links, shape: tuple[int, int]) -> Any:
     columns = np.concatenate([nodes, set_points, set_points])
     values = np.concatenate([np.ones(len(group)), -np.ones(len(links)), np.ones(len(links))])
     return sparse.csr_array((values, (rows, columns)), shape=shape)
-
-
-def with_link_elements(
-    area: Ints,
-    links: Links,
-    physics: Physics,
-    *,
-    weights: Any,
-    capacity: Floats,
-    offset: Floats,
-    intact: Ints,
-) -> GridArrays:
-    """The array form, from the AC lines and elements alone. `weights` is in CSR form."""
-    elements, lines = weights.shape
-    count = len(links)
-    added = np.arange(2 * count)
-    values = np.concatenate([weights.data, np.repeat([1.0, -1.0], count)])
-    columns = np.concatenate([weights.indices, lines + np.tile(np.arange(count), 2)])
-    starts = np.concatenate([weights.indptr, weights.nnz + 1 + added])
-    return GridArrays(
-        area=area,
-        links=links,
-        physics=physics,
-        weights=sparse.csr_array((values, columns, starts), (elements + 2 * count, lines + count)),
-        capacity=np.concatenate([capacity, links.p_max, -links.p_min]),
-        offset=np.concatenate([offset, np.zeros(count)]),
-        intact=np.concatenate([intact, elements + added]),
-    )

@@ -12,7 +12,7 @@ from ..common.arrays import Floats, Ints
 from ..common.errors import DataWarning, InputError, amounts, listed
 from ..tables.kinds import Checked, Source, one_hour
 from ..tables.labels import Labels, key
-from .arrays import Equations, with_link_elements
+from .arrays import Equations, GridArrays
 from .base import ROUNDING, Grid, check_balance
 from .labels import DomainLabels, as_floats, finite_values, label_order, nodes_at_ends, spread
 from .published import HALF_DIGIT, Period, read_positions
@@ -95,7 +95,7 @@ class Domain(Grid):
             by_link = self._by_element(link_ptdf, elements, "link_ptdf")[:, order]
         set_points = np.eye(len(self._links), len(self.nodes) + len(self._links), len(self.nodes))
         self._matrix = np.vstack([np.hstack([matrix, by_link]), set_points])
-        self.arrays = with_link_elements(
+        self.arrays = GridArrays(
             self._areas(areas),
             self._link_arrays,
             MatrixModel(self._matrix),
@@ -103,7 +103,7 @@ class Domain(Grid):
             capacity=limit,
             offset=np.zeros(len(limit)),
             intact=np.arange(len(limit)),
-        )
+        ).with_link_elements()
         self._hubs = [] if hub_ptdf is None else hub_ptdf.columns.tolist()
         self._by_hub = np.zeros((len(limit), 0))
         if hub_ptdf is not None:

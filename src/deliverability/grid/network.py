@@ -12,7 +12,7 @@ from ..tables.kinds import Source, one_hour
 from ..tables.labels import Labels
 from ..tables.values import blank
 from .angles import AngleModel, Branches, Pairs, bridges, monitored_pairs
-from .arrays import with_link_elements
+from .arrays import GridArrays
 from .base import Grid, take_notes
 from .domain import Domain
 from .labels import NetworkLabels, locate_ends, nodes_at_ends
@@ -65,7 +65,7 @@ class Network(Grid):
 
         pairs = self._pairs = self._choose_pairs(outages, monitored)
         self.labels = NetworkLabels(self.nodes, self._nodes, self._links.index, table, pairs)
-        self.arrays = with_link_elements(
+        self.arrays = GridArrays(
             bus_area[bus],
             self._link_arrays,
             model,
@@ -73,7 +73,7 @@ class Network(Grid):
             capacity=np.tile(pairs.limit, 2),
             offset=model.shifted_flows(),
             intact=np.concatenate([pairs.branch, pairs.branch + len(pairs.branch)]),
-        )
+        ).with_link_elements()
 
     def _buses(self) -> Ints:
         """Each node's electrical bus."""
@@ -82,7 +82,7 @@ class Network(Grid):
         return components(len(self.nodes), own, self._nodes.find(fused.iloc[own], "fused_to"))
 
     def _optional(self, column: str, default: Any) -> Floats:
-        given = np.full(len(self._branches), self._branches.get(column, np.nan))
+        given = np.full(len(self._branches), np.asarray(self._branches.get(column, np.nan)))
         if len(wrong := self._branches.index[given <= 0]):
             raise InputError(f"branches: {column} must be above 0, or blank, at {listed(wrong)}")
         return np.where(np.isnan(given), default, given)

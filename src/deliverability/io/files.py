@@ -28,9 +28,8 @@ from .pypsa import from_pypsa, read_pypsa
 from .report import Report
 from .store import MANIFEST, load
 
-_FORMATS = "a folder of tables, an xlsx workbook, or a .m, .json or .nc file"
+_FORMATS = "a folder of tables, an xlsx workbook, or a .m, .mat, .json or .nc file"
 _ADVICE = {
-    ".mat": "In MATPOWER, savecase writes a .m file.",
     ".raw": "MATPOWER's psse2mpc makes a .m file of it.",
     ".zip": "Unpack it first.",
 }
@@ -64,8 +63,8 @@ def read_case(
     """Read a case from typed tables, or from another tool's network.
 
     path: a folder with a file for each table, or a workbook with a sheet for each; a MATPOWER
-        .m file; a pandapower or PowerModels .json file; a PyPSA .nc file or folder; a folder
-        that `save` wrote; or a pandapower or PyPSA network in memory.
+        .m or .mat file; a pandapower or PowerModels .json file; a PyPSA .nc file or folder; a
+        folder that `save` wrote; or a pandapower or PyPSA network in memory.
     time: a PyPSA snapshot, or a time step of the `domain` table.
     decimal, encoding, dayfirst, timezone: as in `read_table`, for each table that leaves a doubt.
     sheet: the sheet to read where several could be meant, by table: {"load": "winter"}.
@@ -104,7 +103,7 @@ def _read_path(path: Path, options: dict[str, Any]) -> Case:
     suffix = unpacked.suffix.lower()
     if path.suffix.lower() == ".nc":
         return read_pypsa(path, _only(options, path.name, "time").get("time"))
-    if suffix == ".m":
+    if suffix in (".m", ".mat"):
         return read_matpower(path, **_only(options, path.name, "encoding"))
     if suffix == ".json":
         return _read_json(path, options)

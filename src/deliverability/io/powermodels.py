@@ -1,5 +1,6 @@
 """PowerModels JSON, with the point-to-point links of PowerModelsACDC."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,28 +8,14 @@ import pandas as pd
 
 from ..common.errors import InputError
 from ..market.case import Case
-from .matpower.build import build_case
-from .matpower.costs import PIECEWISE
-from .matpower.links import DC_GRID_TABLES
-from .matpower.rows import Rows
-from .matpower.unused import report_fields
+from .matpower.build import DC_GRID, PIECEWISE, SCHEMA, Rows, build_case
 from .report import Report, refuse
 
+_TABLES = (*SCHEMA.used, *DC_GRID, "storage")
 # The columns that we use and that are per unit on baseMVA, or in radians, if `per_unit` is true.
-_POWERS = {
-    "bus": ("pd", "gs"),
-    "load": ("pd",),
-    "shunt": ("gs",),
-    "gen": ("pmin", "pmax"),
-    "branch": ("rate_a", "c_rating_a"),
-    "dcline": ("pminf", "pmaxf", "pmint", "pmaxt", "loss0"),
-    "switch": ("thermal_rating", "current_rating"),
-    "storage": (),
-    "busdc": (),
-    "convdc": ("Pacmin", "Pacmax"),
-    "branchdc": ("rateA",),
-}
-_ANGLES = ("shift", "angmin", "angmax")
+_POWERS = r"pd|gs|pm(in|ax)[ft]?|loss0|rate_?[abcA]|c_rating_.|(thermal|current)_rating|Pacm(in|ax)"
+_ANGLES = r"shift|angmin|angmax"
+_OPTIONS = r"pm_.*|user_defined_params|ac|silence|correct_pm_network_data"  # of pandapower's export
 
 
 def read_powermodels(data: dict[str, Any]) -> Case:
@@ -45,24 +32,34 @@ def read_powermodels(data: dict[str, Any]) -> Case:
     refuse(list(data.get("nw") or {}), "cannot model a multinetwork; choose one of")
     report = Report()
     unread = dict(data)
-    base = _base(unread.pop("baseMVA", None))
+    base = float(pd.to_numeric(str(unread.pop("baseMVA", None)), errors="coerce"))
+    if not 0 < base < np.inf:
+        raise InputError(f"baseMVA must be a number above zero, not {data.get('baseMVA')!r}")
     per_unit = unread.pop("per_unit", None)
     if per_unit not in (True, False, None):
         raise InputError(f"per_unit must be true or false, not {per_unit!r}")
     report.note(["per_unit"] * (per_unit is None), "Powers are taken as MW, for want of the field")
-    tables = {name: _table(name, unread.pop(name, None)) for name in _POWERS | DC_GRID_TABLES}
-    _number_buses(tables["bus"])
+    for name, other in DC_GRID.items():
+        unread[name] = unread.get(name) or unread.pop(other, None)
+    tables = {name: _table(name, unread.pop(name, None)) for name in _TABLES}
+    # Other components refer to a bus by its `index`, which its key only repeats.
+    index = Rows("bus", tables["bus"]).numbers("index", np.nan)
+    tables["bus"]["bus_i"] = np.where(np.isnan(index), tables["bus"].index, index)
 
     if "pm_model" in data:
         # pandapower's export names its own baseMVA, yet only its shunts are on that base.
-        _scale(tables["shunt"], "shunt", ("gs",), base)
+        _scale(tables["shunt"], "shunt", "gs", base)
         base = 1.0
-        options = [name for name in unread if name.startswith(("pm_", "user_defined_params"))]
+        options = [name for name in unread if re.fullmatch(_OPTIONS, name)]
         report.note(options, "pandapower's export is on a base of 1 MVA; its options are not read")
         unread = {name: value for name, value in unread.items() if name not in options}
-    report_fields(unread, report)
     if per_unit:
-        _to_mw_and_degrees(tables, base, report)
+        for name, table in tables.items():
+            _scale(table, name, _POWERS, base)
+        _scale(tables["branch"], "branch", _ANGLES, 180 / np.pi)
+        # PowerModels alone leaves a DC grid in MW. PowerModelsACDC converts it, and adds a column.
+        doubtful = [] if "Pacrated" in tables["convdc"] else tables["convdc"].index
+        report.rule(doubtful, "Converters and DC branches are taken as per unit, not as MW")
     # The open Belgian model says per unit, yet its costs (18 for solar, 10,000 for lost load)
     # are plainly per MWh. By the format's rule they would be a hundredth of that.
     per_mwh = data.get("source_type") == "xlsx Elia data"
@@ -70,14 +67,7 @@ def read_powermodels(data: dict[str, Any]) -> Case:
     report.rule(generators if per_mwh else [], "In this model costs are per MWh, not per unit")
     _convert_costs(tables["gen"], "gen", base if per_unit and not per_mwh else 1.0, report)
     _convert_costs(tables["dcline"], "dcline", base if per_unit else 1.0, report)
-    return build_case(base, tables, report)
-
-
-def _base(value: Any) -> float:
-    base = pd.to_numeric(value, errors="coerce") if isinstance(value, int | float | str) else np.nan
-    if not 0 < base < np.inf:
-        raise InputError(f"baseMVA must be a number above zero, not {value!r}")
-    return float(base)
+    return build_case(base, tables, unread, report)
 
 
 def _table(name: str, rows: Any) -> pd.DataFrame:
@@ -96,25 +86,9 @@ def _table(name: str, rows: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, numbers).sort_index()
 
 
-def _number_buses(buses: pd.DataFrame) -> None:
-    """Other components refer to a bus by its `index`, which its key only repeats."""
-    index = Rows("bus", buses).numbers("index", np.nan)
-    buses["bus_i"] = np.where(np.isnan(index), buses.index, index)
-
-
-def _to_mw_and_degrees(tables: dict[str, pd.DataFrame], base: float, report: Report) -> None:
-    for name, table in tables.items():
-        kind = DC_GRID_TABLES.get(name, name)
-        _scale(table, name, _POWERS[kind], base)
-        # PowerModels alone leaves these tables in MW. PowerModelsACDC converts them, and adds this.
-        if kind == "convdc" and "Pacrated" not in table:
-            report.rule(table.index, "Converters and DC branches are taken as per unit, not as MW")
-    _scale(tables["branch"], "branch", _ANGLES, 180 / np.pi)
-
-
-def _scale(table: pd.DataFrame, title: str, columns: tuple[str, ...], factor: float) -> None:
-    for column in columns:
-        if column in table:
+def _scale(table: pd.DataFrame, title: str, pattern: str, factor: float) -> None:
+    for column in table.columns:
+        if re.fullmatch(pattern, column) and SCHEMA.knows(f"{title}.{column}"):
             table[column] = Rows(title, table).numbers(column, np.nan) * factor
 
 
@@ -124,16 +98,13 @@ def _convert_costs(units: pd.DataFrame, title: str, mw: float, report: Report) -
         return
     rows = Rows(title, units)
     models, counts = rows.numbers("model", np.nan), rows.numbers("ncost", np.nan)
-    costs, miscounted = [], []
-    for name, model, count, cost in zip(units.index, models, counts, units["cost"], strict=True):
+    costs, miscounted = units["cost"].tolist(), []
+    for i, (name, cost) in enumerate(units["cost"].items()):
         if isinstance(cost, list):
-            terms = Rows(f"{title} {name}", pd.DataFrame({"cost": cost})).numbers("cost", np.nan)
-            if model == PIECEWISE:
-                cost = (terms * np.resize([mw, 1], len(terms))).tolist()
-            else:
-                cost = (terms / mw ** np.arange(len(terms))[::-1]).tolist()
-            if count * (2 if model == PIECEWISE else 1) != len(terms) and not np.isnan(count):
-                miscounted.append(name)
-        costs.append(cost)
+            terms = np.array(cost, dtype=float)
+            by_points = models[i] == PIECEWISE
+            scaled = terms / mw ** np.arange(len(terms))[::-1]
+            costs[i] = (terms * np.resize([mw, 1], len(terms)) if by_points else scaled).tolist()
+            miscounted += [name] * bool(abs(counts[i] * (1 + by_points) - len(terms)) > 0)
     units["cost"] = pd.Series(costs, units.index, dtype=object)
     report.rule(miscounted, f"Costs of {title} are read whole, although ncost gives another count")

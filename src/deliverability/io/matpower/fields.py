@@ -1,7 +1,9 @@
-"""From the fields of a MATPOWER case to tables with named columns."""
+"""From the fields of a MATPOWER case, in a .m or a .mat file, to tables with named columns."""
 
+import io
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +13,15 @@ from ...common.errors import InputError
 from ...market.case import Case
 from ...tables.cells import read_bytes, read_text
 from ..report import Report, refuse
-from .build import build_case
-from .links import DC_GRID_TABLES
-from .reserves import reserve_offers
-from .script import read_fields
-from .tokens import NotUnderstood
-from .unused import STANDARD_COLUMNS, report_fields
-from .values import Ragged, Unknown, numbers
-from .variables import Field
+from .build import COLUMNS, DC_GRID, PIECEWISE, build_case
+from .matlab import UNKNOWN, numbers
+from .script import Script
 
 _FEWEST_COLUMNS = {"bus": 5, "gen": 10, "branch": 11, "dcline": 11, "switch": 7, "storage": 1}
-_VERSION_1_COLUMNS = {"gen": 10, "branch": 11}  # results follow, where version 2 has more data
 _COSTS = {"gen": "gencost", "dcline": "dclinecost"}
-_NEEDED = {"baseMVA", "version", *_FEWEST_COLUMNS, *_COSTS.values(), *DC_GRID_TABLES}
+_NEEDED = {"baseMVA", "version", *COLUMNS, *_COSTS.values(), *DC_GRID, *DC_GRID.values()}
 _MODEL, _NCOST, _COST = 0, 3, 4  # columns of a cost table, counted from 0
+_NO_DEMAND = "The requirements of mpc.reserves have no node and no value, and are not read"
 
 
 def read_matpower(path: Path, encoding: str | None = None) -> Case:
@@ -44,110 +41,104 @@ def read_matpower(path: Path, encoding: str | None = None) -> Case:
     {1: 0.0, 2: 90.0}
     """
     report = Report()
-    fields = _Fields(read_fields(_text(path, encoding), path.name, _NEEDED, report), path.name)
-    for name in ("bus", "gen", "branch", "baseMVA"):
-        if name not in fields.unread:
+    raw = read_bytes(path)
+    if re.search(r"(?i)\.mat(\.gz|\.zip)?$", path.name):
+        fields, headers = _binary_fields(raw, path.name), {}
+    else:
+        script = Script(_text(path, raw, encoding), path.name, _NEEDED, report)
+        fields, headers = script.fields, script.headers
+    for name in ("bus", "branch", "baseMVA", *["gen"] * ("gencost" in fields)):
+        if name not in fields:
             raise InputError(f"{path.name}: no mpc.{name}; expected a MATPOWER case")
-    base = fields.base()
-    tables = fields.standard_tables(report)
-    _refuse_nan(tables["branch"])
-    for name, cost_table in _COSTS.items():
-        _add_costs(tables[name], fields.matrix(cost_table, _COST), cost_table, report)
-    _name_generators(tables["gen"], fields, report)
-    _extend(tables, fields, report)
-    tables |= {name: fields.named_table(name) for name in DC_GRID_TABLES if name in fields.unread}
-    offers = reserve_offers(fields.unread, tables["gen"], report)
-    report_fields({name: field.value for name, field in fields.unread.items()}, report)
-    return build_case(base, tables, report, offers)
+    base = _matrix(fields, "baseMVA", 1)
+    if base.size != 1 or not 0 < base.item() < np.inf:
+        raise InputError("mpc.baseMVA is not a number above zero")
+
+    tables = _standard_tables(fields)
+    for name, title in _COSTS.items():
+        _add_costs(tables[name], _matrix(fields, title, _COST), title, report)
+    if "gen_name" in fields:
+        _name_generators(tables["gen"], fields.pop("gen_name"), report)
+    for name in [name for name in fields if headers.get(name)]:
+        if name.partition("_")[0] in tables:
+            _extend(tables, name, _named_table(fields, name, headers[name]), report)
+    for name, other in DC_GRID.items():
+        if given := next((title for title in (name, other) if np.size(fields.get(title, []))), ""):
+            tables[name] = _named_table(fields, given, headers.get(given, []))
+    if all(fields.get(f"reserves.{part}", UNKNOWN) is not UNKNOWN for part in ("zones", "cost")):
+        tables["offers"] = _reserve_offers(fields, tables["gen"], report)
+    return build_case(base.item(), tables, fields, report)
 
 
-def _text(path: Path, encoding: str | None) -> str:
+def _text(path: Path, raw: bytes, encoding: str | None) -> str:
     """The file's text. Its code page does not matter if only comments go beyond ASCII."""
-    if encoding is None and not (raw := read_bytes(path)).isascii() and b"\0" not in raw:
+    if encoding is None and not raw.isascii() and b"\0" not in raw:
         lines = (line for line in raw.splitlines() if not line.isascii())
         if all(re.match(rb"[^%'\"\x80-\xff]*%(?!column_names)", line) for line in lines):
             encoding = "latin-1"
     return read_text(path, encoding)
 
 
-class _Fields:
-    """Hands out each field once, so that what is left at the end is what was not read."""
+def _binary_fields(raw: bytes, title: str) -> dict[str, Any]:
+    """The fields of the one case in a .mat file. In version 1 they are the file's variables."""
+    from scipy.io import loadmat
 
-    def __init__(self, fields: dict[str, Field], title: str) -> None:
-        self.unread = fields
-        self._title = title
-
-    def error(self, name: str, line: int, problem: object) -> InputError:
-        return InputError(f"{self._title}, line {line}: mpc.{name}: {problem}")
-
-    def matrix(self, name: str, fewest_columns: int) -> Floats:
-        """A table of numbers, without rows if the file lacks it."""
-        value, line, _ = self.unread.pop(name, Field(np.zeros((0, 0)), 0, []))
-        if isinstance(value, Ragged) and name in _COSTS.values():
-            value = value.padded
-        try:
-            matrix = numbers(value)
-        except NotUnderstood as error:
-            raise self.error(name, error.line or line, error) from None
-        if not matrix.size:
-            return np.zeros((0, fewest_columns))
-        if matrix.shape[1] < fewest_columns:
-            raise self.error(name, line, f"too few columns; it needs {fewest_columns}")
-        return matrix
-
-    def base(self) -> float:
-        line = self.unread["baseMVA"].line
-        base = self.matrix("baseMVA", 1)
-        if base.size != 1 or not 0 < base.item() < np.inf:
-            raise self.error("baseMVA", line, "not a number above zero")
-        return base.item()
-
-    def standard_tables(self, report: Report) -> dict[str, pd.DataFrame]:
-        """The tables whose columns go by position, with their rows counted from 1."""
-        version = self._version()
-        tables = {}
-        for name, fewest_columns in _FEWEST_COLUMNS.items():
-            matrix = self.matrix(name, fewest_columns)
-            columns = STANDARD_COLUMNS[name]
-            if version == "1":
-                columns = columns[: _VERSION_1_COLUMNS.get(name)]
-            beyond = range(len(columns) + 1, matrix.shape[1] + 1)
-            if name != "storage":  # which is reported as a whole
-                report.note(beyond, f"Further columns of {name} are not read")
-            width = min(len(columns), matrix.shape[1])
-            rows = np.arange(1, len(matrix) + 1)
-            tables[name] = pd.DataFrame(matrix[:, :width], rows, columns[:width])
-        return tables
-
-    def _version(self) -> str:
-        if "version" not in self.unread:
-            return "2"
-        value, line, _ = self.unread.pop("version")
-        version = re.fullmatch(r"([12])(\.\d+)*", str(value).strip())
-        if version is None:
-            raise self.error("version", line, f"versions 1 and 2 are known, and not {value}")
-        return version[1]
-
-    def named_table(self, name: str) -> pd.DataFrame:
-        """A table under PowerModels' comment %column_names%."""
-        value, line, columns = self.unread.pop(name)
-        if isinstance(value, Ragged):
-            raise self.error(name, value.line, "a row has too few columns, or too many")
-        if isinstance(value, Unknown):
-            raise self.error(name, line, "it is made by code, which is not run")
-        rows = np.atleast_2d(value)
-        if not rows.size:
-            return pd.DataFrame(columns=columns)
-        if len(set(columns)) != len(columns) or len(columns) != rows.shape[1]:
-            raise self.error(name, line, f"%column_names% must name its {rows.shape[1]} columns")
-        return pd.DataFrame(rows, np.arange(1, len(rows) + 1), columns).infer_objects()
+    try:
+        content = loadmat(io.BytesIO(raw))
+    except Exception as error:  # SciPy raises many kinds
+        advice = "In MATLAB or Octave, save it with the option -v7."
+        raise InputError(f"{title} cannot be read as a .mat file ({error}). {advice}") from error
+    fields = _flattened({name: content[name] for name in content if not name.startswith("__")})
+    structs = [name.removesuffix("bus") for name in fields if re.fullmatch(r"\w+\.bus", name)]
+    refuse(structs * (len(structs) > 1), f"{title} holds several cases; save one of them alone")
+    prefix, version = (structs[0], "2") if structs else ("", "1")
+    return {"version": version} | {name.removeprefix(prefix): fields[name] for name in fields}
 
 
-def _refuse_nan(branches: pd.DataFrame) -> None:
-    """In JSON these may be left out. Here NaN is a fault, which must not pass for the default."""
-    in_service = branches[branches["br_status"] > 0]
+def _flattened(members: dict[str, Any]) -> dict[str, Any]:
+    """SciPy's nested arrays in the form that a script gives, under dotted names."""
+    fields: dict[str, Any] = {}
+    for name, value in members.items():
+        if value.dtype.names and value.size == 1:
+            fields |= _flattened({f"{name}.{key}": value[key].item() for key in value.dtype.names})
+        elif value.dtype == object:
+            unpack = np.frompyfunc(lambda cell: cell.item() if np.size(cell) == 1 else cell, 1, 1)
+            fields[name] = unpack(value)
+        else:
+            fields[name] = value.item() if value.dtype.kind == "U" and value.size == 1 else value
+    return fields
+
+
+def _matrix(fields: dict[str, Any], name: str, fewest_columns: int = 0) -> Floats:
+    """Take a table of numbers out of the fields. It has no rows if the file lacks it."""
+    try:
+        matrix = numbers(fields.pop(name, []))
+    except ValueError as error:
+        raise InputError(f"mpc.{name}: {error}") from None
+    if matrix.size and matrix.shape[1] < fewest_columns:
+        raise InputError(f"mpc.{name} has too few columns; it needs {fewest_columns}")
+    return matrix if matrix.size else np.zeros((0, fewest_columns))
+
+
+def _standard_tables(fields: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """The tables whose columns go by position, with their rows counted from 1."""
+    version = str(np.squeeze(fields.pop("version", "2"))).strip()
+    if not re.fullmatch(r"[12](\.\d+)*", version):
+        raise InputError(f"mpc.version: versions 1 and 2 are known, and not {version}")
+    tables = {}
+    for name, fewest in _FEWEST_COLUMNS.items():
+        matrix, columns = _matrix(fields, name, fewest), COLUMNS[name].split()
+        if version[0] == "1" and name in ("gen", "branch"):  # results follow, not version 2's data
+            matrix = matrix[:, :fewest]
+        columns += [f"column {i + 1}" for i in range(len(columns), matrix.shape[1])]
+        table = pd.DataFrame(matrix, np.arange(1, len(matrix) + 1), columns[: matrix.shape[1]])
+        blank = [c for c in table if c.startswith("column") and not table[c].any()]
+        tables[name] = table.drop(columns=[*blank, "base_kv"], errors="ignore")
+    # In JSON these may be left out. Here NaN is a fault, which must not pass for the default.
+    in_service = tables["branch"][tables["branch"]["br_status"] > 0]
     for column in ("rate_a", "tap", "shift"):
         refuse(in_service.index[in_service[column].isna()], f"branch: {column} is NaN in rows")
+    return tables
 
 
 def _add_costs(units: pd.DataFrame, costs: Floats, title: str, report: Report) -> None:
@@ -160,11 +151,9 @@ def _add_costs(units: pd.DataFrame, costs: Floats, title: str, report: Report) -
     if (title, len(costs)) != ("gencost", 2 * len(units)):  # the second half is reactive power's
         report.rule(range(len(units) + 1, len(costs) + 1), f"{count}, so these are left out")
     costs = costs[: len(units)]
-    wanted = costs[:, _NCOST] * np.where(costs[:, _MODEL] == 1, 2, 1)
+    wanted = costs[:, _NCOST] * np.where(costs[:, _MODEL] == PIECEWISE, 2, 1)
     terms = costs[:, _COST:]
-    fits = np.isin(wanted, np.arange(terms.shape[1] + 1)) & (
-        costs[:, _NCOST] == costs[:, _NCOST] // 1
-    )
+    fits = np.isin(wanted, np.arange(terms.shape[1] + 1)) & (costs[:, _NCOST] % 1 == 0)
     beyond = np.arange(terms.shape[1]) >= wanted[:, None]
     ignored = (beyond & (np.nan_to_num(terms) != 0)).any(axis=1)
     report.note(units.index[ignored], f"Numbers in {title} beyond the count in column 4 are unused")
@@ -174,34 +163,61 @@ def _add_costs(units: pd.DataFrame, costs: Floats, title: str, report: Report) -
     units["cost"] = [row[: int(n)].tolist() if ok else [np.nan] for row, n, ok in rows]
 
 
-def _name_generators(generators: pd.DataFrame, fields: _Fields, report: Report) -> None:
+def _name_generators(generators: pd.DataFrame, given: Any, report: Report) -> None:
     """Name the rows by the first column of gen_name, if it tells them all apart."""
-    if "gen_name" not in fields.unread:
-        return
-    value = fields.unread.pop("gen_name").value
-    value = value.padded if isinstance(value, Ragged) else value
-    if isinstance(value, np.ndarray) and value.shape == (1, len(generators)):
-        value = value.T
-    names = list(value[:, 0]) if isinstance(value, np.ndarray) and value.size else []
-    names = [name.strip() for name in names if isinstance(name, str) and name.strip()]
+    cells = np.atleast_2d(given)
+    first = cells.ravel() if cells.size == len(generators) else cells[:, :1].ravel()
+    names = [name.strip() for name in first if isinstance(name, str) and name.strip()]
     if len(set(names)) == len(names) == len(generators):
         generators.index = pd.Index(names)
     else:
         report.note(["gen_name"], "Generators count from 1, for want of a column of distinct names")
 
 
-def _extend(tables: dict[str, pd.DataFrame], fields: _Fields, report: Report) -> None:
+def _named_table(fields: dict[str, Any], name: str, columns: list[str]) -> pd.DataFrame:
+    """Take a table under PowerModels' comment %column_names% out of the fields."""
+    if (value := fields.pop(name)) is UNKNOWN:
+        raise InputError(f"mpc.{name} is made by code, which is not run, or has uneven rows")
+    rows = np.atleast_2d(value) if np.size(value) else np.zeros((0, len(columns)))
+    if not len(set(columns)) == len(columns) == rows.shape[1]:
+        raise InputError(f"mpc.{name}: %column_names% must name its {rows.shape[1]} columns")
+    return pd.DataFrame(rows, np.arange(1, len(rows) + 1), columns).infer_objects()
+
+
+def _extend(tables: dict[str, Any], name: str, extension: pd.DataFrame, report: Report) -> None:
     """PowerModels' rule: a table such as branch_currents adds its named columns to branch."""
-    for name, field in list(fields.unread.items()):
-        owner = name.partition("_")[0]
-        if owner in tables and field.columns:
-            table, extension = tables[owner], fields.named_table(name)
-            if len(extension) != len(table):
-                problem = f"{len(extension)} rows for the {len(table)} of mpc.{owner}"
-                raise fields.error(name, field.line, problem)
-            twice = table.columns.intersection(extension.columns)
-            numeric = extension[twice].select_dtypes("number").columns
-            refuse(numeric, f"mpc.{name} on line {field.line} repeats columns of mpc.{owner}")
-            report.note(twice, f"Columns of text that mpc.{name} repeats are not read")
-            extension = extension.drop(columns=twice).set_axis(table.index)
-            tables[owner] = pd.concat([table, extension], axis=1)
+    owner = name.partition("_")[0]
+    table = tables[owner]
+    if len(extension) != len(table):
+        raise InputError(f"mpc.{name}: {len(extension)} rows for the {len(table)} of mpc.{owner}")
+    twice = table.columns.intersection(extension.columns)
+    refuse(extension[twice].select_dtypes("number").columns, f"mpc.{name} repeats columns")
+    report.note(twice, f"Columns of text that mpc.{name} repeats are not read")
+    tables[owner] = table.join(extension.drop(columns=twice).set_axis(table.index))
+
+
+def _reserve_offers(fields: dict[str, Any], units: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """Upward offers, by generator: each unit in a zone offers `qty` at `cost`, within its ramp."""
+    zones = _matrix(fields, "reserves.zones")
+    if zones.shape[1] != len(units) or np.isnan(zones).any():
+        raise InputError(f"mpc.reserves.zones needs a column for each of {len(units)} units")
+    offering = zones.any(axis=0)
+    fields.setdefault("reserves.qty", np.full(len(units), np.inf))
+    offers = pd.DataFrame(index=units.index[offering])
+    for part, column in (("qty", "quantity"), ("cost", "cost")):
+        values = _matrix(fields, f"reserves.{part}")
+        if values.size not in (len(units), len(offers)) or min(values.shape) > 1:
+            raise InputError(
+                f"mpc.reserves.{part} needs one value for each unit, or each in a zone"
+            )
+        offers[column] = values.ravel()[offering] if values.size == len(units) else values.ravel()
+    if "ramp_10" in units:
+        offers["quantity"] = offers["quantity"].clip(
+            upper=units["ramp_10"].replace(0, np.inf)[offering]
+        )
+
+    report.note(offers.index, "Upward reserve offers are read from mpc.reserves")
+    if fields.get("reserves.req") is not UNKNOWN:  # which the schema reports
+        required = enumerate(_matrix(fields, "reserves.req").ravel(), 1)
+        report.rule([f"{mw:g} MW in zone {zone}" for zone, mw in required if mw], _NO_DEMAND)
+    return offers

@@ -1,270 +1,227 @@
-"""The fields that a case file gives its struct. Every statement is accounted for.
+"""The fields that a .m file gives its struct. Each statement is carried out, reported or refused.
 
-A statement is carried out if it assigns arithmetic, or is an `if` on a number. Another is passed
-over if what it assigns is not needed, and what it calls cannot reach the case (`calls`). The rest
-is refused with its line.
+A MATLAB function has variables of its own, so it changes the case only by what it returns. The
+exceptions are scripts, and the few functions that run text or reach into their caller. So an
+assignment or a call that is not understood is passed over if it names none of those, and assigns
+to nothing that the case needs.
 """
 
 import re
-from collections.abc import Collection
-from enum import Enum, auto
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError
 from ..report import Report
-from .calls import COMMANDS, is_harmless, switches_on, unknown_calls
-from .constants import INDEX_FUNCTIONS
-from .tokens import NotUnderstood, Statement, Token, decimal_commas, statements
-from .values import Unknown, numbers
-from .variables import Field, Variables, dotted_name
+from .build import COLUMNS
+from .matlab import FUNCTIONS, UNKNOWN, Expression, Token, numbers, tokens
 
-_OPENERS = {"if", "for", "parfor", "while", "switch", "try"}
-_WITHIN_BLOCK = {"case", "otherwise", "catch", "break", "continue", "error"}
-_ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction"}
-_HEADER = re.compile(r"function (?:\[? ?([\w ,]*?) ?\]? = )?(\w+)")
-
-
-class _Branch(Enum):
-    """What is known of the statements in an open block."""
-
-    TAKEN = auto()
-    NOT_YET = auto()  # no condition of this `if` has held so far
-    PASSED = auto()
-    UNSURE = auto()  # a loop, or a condition that was not worked out
-
-
-class _Block(NamedTuple):
-    branch: _Branch
-    line: int
+# We read or report these tables whether or not the file switches them on.
+_SWITCHED_ON = r"toggle_(dcline|reserves|iflims) \( {} , ['\"]on['\"] \)"
+_ADVICE = "Code is never run; if it makes the case, write that out with MATPOWER's savecase."
+_OPENERS = ("if", "for", "parfor", "while", "switch", "try")
+_COMMANDS = "clc close disp fprintf format more warning tic toc save figure hold addpath"
+_REACHES_OUT = r"['\"]?(f?eval\w*|assignin|load|run|source|clear\w*|error|system)['\"]?|="
+_OPENS_COMMENT = r"(?m:^[ \t]*[%#]\{[ \t]*$)"
+_BLOCK_COMMENT = rf"(?m){_OPENS_COMMENT}\n(?:(?!{_OPENS_COMMENT}).*\n)*?[ \t]*[%#]\}}[ \t]*$"
+_DECIMAL_COMMA = r"[^%#'\"]*(\d,\d+[ \t]+[-+\d]|\d[ \t]+[-+]?\d+,\d)"
+# MATPOWER's names, each of which counts from 1, and what its idx_ functions give, in their order.
+_NAMES = [COLUMNS["bus"], COLUMNS["gen"], COLUMNS["branch"], "pq pv ref none"]
+_NAMES += ["pw_linear polynomial", "model startup shutdown ncost cost"]
+_INDICES = {
+    "idx_bus": [*range(1, 5), *range(1, 18)],
+    "idx_brch": [*range(1, 12), *range(14, 20), 12, 13, 20, 21],
+    "idx_gen": [*range(1, 11), *range(22, 26), *range(11, 22)],
+    "idx_cost": [1, 2, *range(1, 6)],
+}
 
 
-def read_fields(text: str, title: str, needed: Collection[str], report: Report) -> dict[str, Field]:
-    """The struct's fields by their dotted names. Those that are not `needed` may be `Unknown`."""
-    script = _Script(needed)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        for statement in statements(text):
-            script.read(statement)
-        fields = script.finish()
-    except NotUnderstood as error:
-        raise InputError(f"{title}, line {error.line}: {error}") from None
-    report.rule(decimal_commas(text), "A comma parts two numbers, and is no decimal mark, on lines")
-    report.rule(script.strays(fields), "Tables outside the case's struct are not read")
-    report.rule(
-        [f"{name} on line {line}" for name, line in script.unknown.items()],
-        "Unknown functions are not run, and are taken to leave the case as it is",
-    )
-    report.note(script.passed_over, "Code that cannot change the grid was not run, on lines")
-    report.note(script.unreached, "Code after the end of the case is not read, from line")
-    return fields
+class Script:
+    """`fields` holds the struct's values by their dotted names, and `headers` their columns."""
 
+    def __init__(self, text: str, title: str, needed: Collection[str], report: Report) -> None:
+        self._needed = needed  # the other fields may be UNKNOWN
+        self._variables: dict[str, Any] = {}
+        self._struct = "mpc."  # empty in version 1, whose tables are variables
+        self._blocks: list[str] = []  # of each open one: "run", "wait" or "done"
+        self._stop = ""  # what ended the case's function
+        self._skipped: list[int] = []  # lines
+        self.headers: dict[str, list[str]] = {}
+        text = _without_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))
+        self._read_all(text, title)
+        if not self._members(self._struct):
+            self._struct = "mpc."  # only the first line was renamed
+        fields = self._members(self._struct)
+        self.fields = {name: fields[name] for name in fields if self._struct or name in needed}
 
-class _Script:
-    def __init__(self, needed: Collection[str]) -> None:
-        self.passed_over: dict[int, None] = {}  # lines, in order
-        self.unknown: dict[str, int] = {}  # functions, with the line of their first call
-        self.unreached: list[int] = []
-        self._needed = needed
-        self._outputs = ["mpc"]  # version 1 of the format gives several variables instead
-        self._variables = Variables()
-        self._blocks: list[_Block] = []
-        self._ended = self._returned = False
+        lacking = set(needed) - set(self.fields) - {"version"}
+        strays = [name for name in self._variables if name.rpartition(".")[2] in lacking]
+        report.rule(strays, "Tables outside the case's struct are not read")
+        report.rule(self._skipped, "Code is not run, and is taken to change nothing, on lines")
+        lines = enumerate(text.split("\n") if re.search(r",(?<=\d,)\d", text) else [], 1)
+        commas = [i for i, line in lines if re.match(_DECIMAL_COMMA, line)]
+        report.rule(commas, "A comma parts two numbers, and is no decimal mark, on lines")
 
-    def read(self, statement: Statement) -> None:
-        try:
-            self._read(statement)
-        except (NotUnderstood, RecursionError) as error:
-            line = getattr(error, "line", None) or statement.line
-            reason = error if isinstance(error, NotUnderstood) else "it is nested too deeply"
-            raise NotUnderstood(
-                f"cannot read `{statement}`: {reason}. Code is never run; if the case is made by "
-                "code, write it out with MATPOWER's savecase first.",
-                line,
-            ) from None
-
-    def finish(self) -> dict[str, Field]:
-        if self._blocks and not self._returned:
-            raise NotUnderstood("the block has no end", self._blocks[-1].line)
-        if len(self._outputs) == 1 and self._outputs[0] not in self._variables.roots():
-            self._outputs = ["mpc"]  # only the first line was renamed
-        fields = self._variables.fields
-        return {self._field(name): field for name, field in fields.items() if self._field(name)}
-
-    def strays(self, fields: Collection[str]) -> list[str]:
-        """Variables such as `dcline` where the case lacks that table, and such as `mcp.bus`."""
-        lacking = set(self._needed) - set(fields) - {"version"}
-        outside = [name for name in self._variables.fields if not self._field(name)]
-        return [
-            name
-            for name in outside
-            if name.rpartition(".")[2] in lacking or _is_misspelt(name, self._outputs[0])
-        ]
-
-    def _field(self, name: str) -> str:
-        """The field of the case that a variable is, or no text if it is none."""
-        root, _, rest = name.partition(".")
-        if root not in self._outputs:
-            return ""
-        return rest if len(self._outputs) == 1 else name
-
-    def _within(self, *branches: _Branch) -> _Block | None:
-        return next((block for block in self._blocks if block.branch in branches), None)
-
-    def _read(self, statement: Statement) -> None:
-        tokens, word = statement.tokens, statement.tokens[0].text
-        if word == "function":
-            self._function(statement)
-        elif self._returned:
-            if word not in _ENDS and not self.unreached:
-                self.unreached.append(statement.line)
-        elif self._ended:
-            raise NotUnderstood("it comes after the function's end")
-        elif word in _OPENERS:
-            self._blocks.append(_Block(self._enter(statement), statement.line))
-        elif word in ("elseif", "else"):
-            self._alternative(statement)
-        elif word in _ENDS and len(tokens) == 1:
-            self._ended = not self._blocks
-            self._blocks = self._blocks[:-1]
-        elif self._within(_Branch.NOT_YET, _Branch.PASSED):
-            return
-        elif switches_on(tokens, self._outputs[0]):
-            self.passed_over[statement.line] = None
-        elif any(token.text == "=" for token in tokens):
-            self._assignment(statement)
-        else:
-            self._command(statement)
-
-    def _function(self, statement: Statement) -> None:
-        header = _HEADER.match(" ".join(token.text for token in statement.tokens))
-        if header is None:
-            raise NotUnderstood("it is not the first line of a function")
-        if not self._variables.fields:
-            self._outputs = re.findall(r"\w+", header[1] or "mpc")
-            if "baseMVA" in self._outputs:
-                self._outputs.append("version")
-                self._variables.put("version", "1", statement)
-            else:
-                del self._outputs[1:]
-        elif is_harmless(header[2]) or header[2].startswith(("idx_", "define_constants")):
-            raise NotUnderstood(f"it gives {header[2]} another meaning")
-        elif self._blocks and not self._returned:
-            raise NotUnderstood(f"the block on line {self._blocks[-1].line} has no end")
-        else:  # a local function, whose calls have been refused or reported
-            self._returned = True
-            self.unreached = self.unreached or [statement.line]
-
-    def _enter(self, statement: Statement) -> _Branch:
-        """What is known of the block that a statement opens."""
-        word, *rest = statement.tokens
-        if self._within(_Branch.NOT_YET, _Branch.PASSED):
-            return _Branch.PASSED
-        if word.text in ("if", "elseif") and not self._within(_Branch.UNSURE):
+    def _read_all(self, text: str, title: str) -> None:
+        for statement, header in _statements(text):
             try:
-                condition = numbers(self._variables.value(rest))
-                if not np.isnan(condition).any():
-                    return _Branch.TAKEN if condition.size and condition.all() else _Branch.NOT_YET
-            except NotUnderstood:
-                pass
-        texts = [token.text for token in rest]
-        if word.text in ("for", "parfor") and "=" in texts[1:]:
-            equals = texts.index("=")
-            self._set_unknown(texts[equals - 1], statement, NotUnderstood("it is a loop's counter"))
-            rest = rest[equals + 1 :]
-        self._pass_over(rest, statement)
-        return _Branch.UNSURE
+                self._read(statement, header)
+            except (ValueError, TypeError, IndexError, ArithmeticError, RecursionError) as error:
+                line = statement[0].line
+                code = text.split("\n", line)[line - 1].strip()[:60]
+                problem = f"{title}, line {line}: cannot read `{code}`: {error}"
+                raise InputError(f"{problem}. {_ADVICE}") from None
+        if self._blocks and not self._stop:
+            raise InputError(f"{title}, line {statement[-1].line}: a block has no end")
 
-    def _alternative(self, statement: Statement) -> None:
-        if not self._blocks:
-            raise NotUnderstood("it follows no `if`")
-        branch, line = self._blocks.pop()
-        if branch is _Branch.TAKEN:
-            branch = _Branch.PASSED
-        elif branch is _Branch.NOT_YET:
-            branch = _Branch.TAKEN if statement.tokens[0].text == "else" else self._enter(statement)
-        elif branch is _Branch.UNSURE:
-            self._pass_over(statement.tokens[1:], statement)
-        self._blocks.append(_Block(branch, line))
+    def _members(self, prefix: str) -> dict[str, Any]:
+        inside = [name for name in self._variables if name.startswith(prefix)]
+        return {name.removeprefix(prefix): self._variables[name] for name in inside}
 
-    def _command(self, statement: Statement) -> None:
-        """A statement that assigns nothing."""
-        word, *rest = [token.text for token in statement.tokens]
-        unsure = self._within(_Branch.UNSURE)
-        if word in COMMANDS and "(" not in rest:
+    def _put(self, name: str, values: dict[str, Any]) -> None:
+        """Replace a variable by values, each under what follows its name: "" or ".field"."""
+        for suffix in ["", *(f".{member}" for member in self._members(f"{name}."))]:
+            self._variables.pop(name + suffix, None)
+        self._variables |= {name + suffix: value for suffix, value in values.items()}
+
+    def _read(self, statement: list[Token], header: list[str]) -> None:
+        word, text = statement[0].text, _words(statement)
+        if word == "function":
+            self._function(text)
+        elif self._stop == "end":
+            raise ValueError("it comes after the function's end")
+        elif self._stop:
             return
-        if unsure and word in _WITHIN_BLOCK:
-            self._check_calls(statement.tokens[1:])
-        elif self._is_call(statement.tokens):
-            self._check_calls(statement.tokens)
-        elif unsure:
-            raise NotUnderstood(f"it depends on the block that starts on line {unsure.line}")
-        elif word == "return" and not rest:
-            self._returned = True
-        elif word == "define_constants" and rest in ([], ["(", ")"]):
-            for constants in INDEX_FUNCTIONS.values():
-                for name, number in constants.items():
-                    self._variables.put(name, float(number), statement)
-        elif word in ("clear", "clearvars") and all(map(str.isidentifier, rest)):
-            for name in self._variables.roots() if rest in ([], ["all"], ["variables"]) else rest:
-                self._variables.forget(name)
-        elif rest or word not in self._variables.roots():
-            self._variables.value(statement.tokens)  # MATLAB would only show it
+        elif word in (*_OPENERS, "elseif", "else"):
+            self._branch(statement)
+        elif re.fullmatch(r"end(if|for|while|switch|function)?", text):
+            self._stop = "" if self._blocks else "end"
+            self._blocks = self._blocks[:-1]
+        elif not {"wait", "done"} & set(self._blocks):
+            self._carry_out(statement, header)
 
-    def _assignment(self, statement: Statement) -> None:
-        equals = [token.text for token in statement.tokens].index("=")
-        target, source = statement.tokens[:equals], statement.tokens[equals + 1 :]
-        name, subscripts = dotted_name(target)
-        if not name:
-            self._several(target, source, statement)
+    def _function(self, text: str) -> None:
+        outputs, _, call = text.removeprefix("function ").rpartition(" = ")
+        names = re.findall(r"\w+", outputs) or ["mpc"]
+        if not self._variables:
+            self._struct = "" if "baseMVA" in names else f"{names[0]}."
+            self._variables = {} if self._struct else {"version": "1"}
+        elif call.startswith(("idx_", "define_constants")) or call.split()[0] in FUNCTIONS:
+            raise ValueError("it gives a known function another meaning")
+        else:  # a local function, whose calls have been refused or reported
+            self._stop = "function"
+
+    def _branch(self, statement: list[Token]) -> None:
+        """Open a block, or go on to the next branch of an `if`. Only an `if` can be carried out."""
+        word, blocks = statement[0].text, self._blocks
+        if word in _OPENERS:
+            blocks.append("done" if {"wait", "done"} & set(blocks) else "wait")
+        elif blocks[-1] == "run":
+            blocks[-1] = "done"
+        if blocks[-1] != "wait":
             return
+        if word not in ("if", "elseif", "else"):
+            raise ValueError(f"`{word}` is not carried out")
+        condition = word == "else" or Expression(statement[1:], self._variables).value()
+        blocks[-1] = "run" if np.size(condition) and numbers(condition).all() else "wait"
+
+    def _carry_out(self, statement: list[Token], header: list[str]) -> None:
+        name, text = statement[0].text, _words(statement)
+        target, assigns, source = text.partition(" = ")
+        changed = re.findall(r"[\w.]+|~", target) if name == "[" else [name] * bool(assigns)
         try:
-            if unsure := self._within(_Branch.UNSURE):
-                raise NotUnderstood(f"it depends on the block that starts on line {unsure.line}")
-            self._variables.assign(name, subscripts, source, statement)
-        except NotUnderstood as error:
-            self._set_unknown(name, statement, error)
-            self._pass_over([*subscripts, *source], statement)
+            if name == "[":  # such as [PQ, PV, REF] = idx_bus, which goes by position
+                values = _INDICES.get(source.removesuffix(" ( )"), [])
+                if not 0 < len(changed) <= len(values):
+                    raise ValueError("it assigns several values")
+                self._variables |= dict(zip(changed, values, strict=False))
+            elif not assigns:
+                self._command(text)
+            elif not re.fullmatch(_SWITCHED_ON.format(name), source):
+                self._assign(statement, source)
+        except (ValueError, ArithmeticError):
+            is_call = re.match(r"\w+ \( [^)]", text)  # without arguments, it may be a script
+            if any(map(self._is_needed, changed)) or not (assigns or is_call):
+                raise
+            if self._reaches_out(source or text):
+                raise ValueError("it could change the case") from None
+            for variable in changed:
+                self._put(variable, {"": UNKNOWN})
+            self._skipped.append(statement[0].line)
+        if header:
+            self.headers[name.removeprefix(self._struct)] = header
 
-    def _several(self, target: list[Token], source: list[Token], statement: Statement) -> None:
-        """An assignment such as [PQ, PV, REF] = idx_bus, which goes by position."""
-        inner = " ".join(token.text for token in target if token.text != ",")
-        if not re.fullmatch(r"\[( \w+| ~)+ \]", inner):
-            raise NotUnderstood("what it assigns to is not understood")
-        names = inner.split()[1:-1]
-        call = "".join(token.text for token in source).removesuffix("()")
-        constants = INDEX_FUNCTIONS.get(call, {})
-        if len(names) <= len(constants) and not self._within(_Branch.UNSURE):
-            for name, number in zip(names, constants.values(), strict=False):
-                self._variables.put(name, float(number), statement)
+    def _is_needed(self, variable: str) -> bool:
+        field = variable.removeprefix(self._struct) if variable.startswith(self._struct) else ""
+        return f"{variable}." == self._struct or field.partition(".")[0] in self._needed
+
+    def _command(self, text: str) -> None:
+        if text == "return":
+            self._stop = text
+        elif text.removesuffix(" ( )") == "define_constants":
+            for names in _NAMES:
+                self._variables |= {name: i for i, name in enumerate(names.upper().split(), 1)}
+        elif text in ("clear", "clear all", "clearvars"):
+            self._variables = {}
+        elif text in self._variables or self._members(f"{text}."):
+            return  # MATLAB would only show it
+        elif text.split()[0] not in _COMMANDS.split() or self._reaches_out(text):
+            raise ValueError("it may run other code")
+
+    def _assign(self, statement: list[Token], source: str) -> None:
+        name, equals = statement[0].text, [token.text for token in statement].index("=")
+        if equals == 1 and (source in ("struct", "struct ( )") or self._members(f"{source}.")):
+            self._put(name, {f".{key}": v for key, v in self._members(f"{source}.").items()})
             return
-        self._pass_over(source, statement)
-        for name in names:
-            self._set_unknown(name, statement, NotUnderstood("it assigns several values"))
+        pad = name.endswith("cost")  # whose rows are often typed without their last zeros
+        value = Expression(statement[equals + 1 :], self._variables, pad).value()
+        if equals > 1:
+            table = numbers(self._variables.get(name)).copy()  # another variable may share it
+            subscripts = Expression(statement[1:equals], self._variables)
+            cells, value = subscripts.cells(table), numbers(value)
+            subscripts.expect("the end")
+            if value.size != 1 and value.squeeze().shape != table[cells].squeeze().shape:
+                raise ValueError("its two sides differ in size")
+            table[cells] = value if value.size == 1 else value.reshape(table[cells].shape)
+            value = table
+        self._put(name, {"": value})
 
-    def _set_unknown(self, name: str, statement: Statement, why: NotUnderstood) -> None:
-        """Give up on a variable, which is allowed only if the case does not need it."""
-        if name in self._outputs or self._field(name).partition(".")[0] in self._needed:
-            raise why
-        self._variables.put(name, Unknown(statement.line), statement)
-
-    def _pass_over(self, tokens: list[Token], statement: Statement) -> None:
-        self._check_calls(tokens)
-        self.passed_over[statement.line] = None
-
-    def _check_calls(self, tokens: list[Token]) -> None:
-        for name in unknown_calls(tokens, self._variables.roots()):
-            self.unknown.setdefault(name, tokens[0].line)
-
-    def _is_call(self, tokens: list[Token]) -> bool:
-        """Whether a statement calls a function. Without arguments, it may be a script."""
-        word, *rest = [token.text for token in tokens]
-        is_function = tokens[0].kind == "name" and word not in self._variables.roots()
-        return is_function and rest[:1] == ["("] and (rest[1] != ")" or is_harmless(word))
+    def _reaches_out(self, code: str) -> bool:
+        """A text counts too, as cellfun takes functions by name."""
+        words = set(code.split()) - set(self._variables)
+        return any(re.fullmatch(_REACHES_OUT, word) for word in words)
 
 
-def _is_misspelt(name: str, struct: str) -> bool:
-    """Whether a variable is a field of another struct with the same letters, as mcp.bus is."""
-    root, dot, _ = name.partition(".")
-    return bool(dot) and sorted(root.lower()) == sorted(struct.lower())
+def _words(statement: list[Token]) -> str:
+    """The statement with a space between its tokens, and none within them."""
+    return " ".join(token.text.replace(" ", "_") for token in statement)
+
+
+def _statements(text: str) -> Iterator[tuple[list[Token], list[str]]]:
+    """Each statement, with the names in PowerModels' comment %column_names% above it."""
+    statement: list[Token] = []
+    header: list[str] = []
+    depth = 0
+    for token in tokens(text):
+        if token.text.startswith("%column_names%"):
+            header = token.text.split()[1:]
+            continue
+        depth += (token.text in "([{") - (token.text in ")]}")
+        separates = depth <= 0 and token.text in ";,"
+        if not separates:
+            statement.append(token)
+        if statement and (separates or statement[0].text == "else"):
+            yield statement, header
+            statement, header, depth = [], [], 0
+    if statement:
+        yield statement, header
+
+
+def _without_block_comments(text: str) -> str:
+    """Empty the lines from %{ to %}, each alone on its line. Such comments nest."""
+    if "%{" not in text and "#{" not in text:
+        return text
+    text, count = re.subn(_BLOCK_COMMENT, lambda found: "\n" * found[0].count("\n"), text)
+    # One that is never closed becomes a statement, which is refused.
+    return _without_block_comments(text) if count else re.sub(_OPENS_COMMENT, "unclosed %", text)

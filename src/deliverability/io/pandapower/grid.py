@@ -1,8 +1,9 @@
 """Nodes and branches, taken from pandapower's own matrices."""
 
+import inspect
 import logging
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,23 +17,13 @@ _NO_RATING = 99.999  # what pandapower's converter made of rateA = 0 in its bund
 _SIDES = ("hv", "mv", "lv")
 
 
-class Topology(NamedTuple):
-    """The energised part of a network.
-
-    nodes: by bus index, or a name such as "aux 59"; with `fused_to` if a switch joins any.
-    branches: by name: `from`, `to`, `x` (per unit on 100 MVA), `rating` (MW), `shift` (degrees).
-    load: by node, the MW that motors, wards and shunts withdraw.
-    """
-
-    nodes: pd.DataFrame
-    branches: pd.DataFrame
-    load: pd.Series
-
-
-def read_topology(net: Any, sources: list[int], demand: float, report: Report) -> Topology:
+def read_topology(
+    net: Any, sources: list[int], demand: float, report: Report
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
     """The part of the grid that the buses `sources` can feed. This writes to `net`.
 
-    `demand` is the total load in MW, against which a rating that had to be assumed is judged.
+    It gives the tables of nodes and branches, and by node the MW that motors, wards and shunts
+    withdraw. `demand` is the total load in MW, against which an assumed rating is judged.
     """
     from pandapower.pypower.idx_bus import GS, PD
 
@@ -45,8 +36,13 @@ def read_topology(net: Any, sources: list[int], demand: float, report: Report) -
     branches = _branches(net, matrices, node_at)
     _report_branches(net, branches, demand, report)
     limited = (branches["rating"] > 0) & ~branches["placeholder"]
-    branches = branches.assign(rating=branches["rating"].where(limited, np.inf))
-    return Topology(nodes, branches[["from", "to", "x", "rating", "shift"]], load)
+    table = branches[["from", "to", "x", "rating", "shift"]].copy()
+    table["rating"] = table["rating"].where(limited, np.inf)
+    if (branches["circuits"] > 1).any():
+        table["circuits"] = branches["circuits"]
+    if branches["emergency_rating"].notna().any():
+        table["emergency_rating"] = branches["emergency_rating"].mask(branches["placeholder"])
+    return nodes, table, load
 
 
 def _take_out_absent(net: Any, report: Report) -> None:
@@ -55,8 +51,7 @@ def _take_out_absent(net: Any, report: Report) -> None:
         absent = column(net[kind], "parallel") == 0
         report.note(names(kind, net[kind][absent]), "Branches with no circuit are left out")
         if absent.any():
-            net[kind].loc[absent, "in_service"] = False
-            net[kind].loc[absent, "parallel"] = 1
+            net[kind].loc[absent, ["in_service", "parallel"]] = False, 1
 
 
 def _is_no_advert(record: logging.LogRecord) -> bool:
@@ -77,16 +72,9 @@ def _matrices(net: Any, sources: list[int]) -> Any:
     try:
         # pandapower drops an island without a slack. A market keeps any that can be supplied.
         pp.create_gens(net, sorted(set(sources)), 0.0, slack=True)
-        _init_rundcpp_options(
-            net,
-            trafo_model="t",
-            trafo_loading="current",
-            recycle=None,
-            check_connectivity=True,
-            switch_rx_ratio=2,
-            trafo3w_losses="hv",
-            numba=False,
-        )
+        defaults = inspect.signature(pp.rundcpp).parameters.values()
+        options = {each.name: each.default for each in defaults if each.default is not each.empty}
+        _init_rundcpp_options(net, **options, numba=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # of columns that it still reads
             return _pd2ppc(net)[0]
@@ -135,7 +123,7 @@ def _branches(net: Any, matrices: Any, node_at: pd.Series) -> pd.DataFrame:
 
 
 def _ratings(net: Any, kind: str) -> pd.DataFrame:
-    """The `rating` (MW) of one kind's rows in the branch matrix, and two flags for the report.
+    """The ratings (MW) and circuits of one kind's rows in the branch matrix, and two flags.
 
     `placeholder` marks a rating that stands for none, and `assumed` a missing loading limit.
     """
@@ -157,14 +145,17 @@ def _ratings(net: Any, kind: str) -> pd.DataFrame:
     table = table.set_axis(labels)
     rated = rated.set_axis(labels).astype(float)
     percent = column(table, "max_loading_percent")
-    factor = column(table, "df", 1.0) * column(table, "parallel", 1.0)
-    return pd.DataFrame(
-        {
-            "rating": rated * factor * percent.fillna(100.0) / 100,
-            "placeholder": (rated == _NO_RATING) & (kind in ("trafo", "impedance")),
-            "assumed": percent.isna() & (kind in ("line", "trafo", "trafo3w")),
-        }
-    )
+    circuits = column(table, "parallel", 1.0)
+    full = rated * (column(table, "df", 1.0) * circuits)
+    after_outage = full * column(table, "max_loading_percent_nminus1") / 100
+    columns = {
+        "rating": full * percent.fillna(100.0) / 100,
+        "emergency_rating": after_outage.mask(after_outage == 0),
+        "circuits": circuits,
+        "placeholder": (rated == _NO_RATING) & (kind in ("trafo", "impedance")),
+        "assumed": percent.isna() & (kind in ("line", "trafo", "trafo3w")),
+    }
+    return pd.DataFrame(columns)
 
 
 def _report_branches(net: Any, branches: pd.DataFrame, demand: float, report: Report) -> None:

@@ -1,41 +1,34 @@
-"""What injects and withdraws: dispatched units, fixed power, and HVDC links."""
+"""What injects and withdraws: dispatched units, fixed power, and HVDC links, with their costs."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...grid import Network
-from ..report import Report, refuse
+from ..report import Curves, Report, joined, refuse
 from .tables import column, limit, live, names
 
-SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}  # 1 where p_mw injects
+_SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}  # 1 where p_mw injects
 _PHASE_SIGNS = {"asymmetric_sgen": 1, "asymmetric_load": -1}
 _TOLERANCE = 1e-6  # MW
+_TERMS = ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
 
 
-class Injections(NamedTuple):
-    """The units that the market dispatches, and the power that it takes as given.
+def read_injections(net: Any, report: Report) -> tuple[pd.DataFrame, pd.Series]:
+    """The units that the market dispatches, and by bus the MW of load that it takes as given.
 
-    units: by name: `node`, `p_min`, `p_max` (MW), `slack`, and `held`, the set point of a slack
-        that is not controllable (else NaN).
-    load: by bus, fixed withdrawals less fixed injections, in MW.
+    Units have `node`, `p_min`, `p_max` (MW), `slack`, and `held`: the set point of a slack that is
+    not controllable, or else NaN.
     """
-
-    units: pd.DataFrame
-    load: pd.Series
-
-
-def read_injections(net: Any, report: Report) -> Injections:
-    """Sort the elements that have a `p_mw` into those that are dispatched and the rest."""
     units, withdrawals = [], []
-    for kind in SIGNS:
+    for kind in _SIGNS:
         table = live(net, kind)
-        table = table.set_axis(names(kind, table))
-        dispatched = _is_dispatched(kind, table, report)
-        units.append(_units(kind, table[dispatched], report))
-        fixed = table[~dispatched]
+        table = _sorted(kind, table.set_axis(names(kind, table)), report)
+        units.append(_units(kind, table[table["dispatched"]], report))
+        fixed = table[~table["dispatched"]]
         withdrawals.append(-_set_point(kind, fixed, report).set_axis(fixed["bus"]))
     for kind, sign in _PHASE_SIGNS.items():
         table = live(net, kind)
@@ -43,47 +36,29 @@ def read_injections(net: Any, report: Report) -> Injections:
         power = sum(column(table, f"p_{phase}_mw") for phase in "abc") * column(table, "scaling", 1)
         refuse(names(kind, table[power.isna()]), "the power of a phase is NaN")
         withdrawals.append(-sign * power.set_axis(table["bus"]))
-    if not any(map(len, units)):
-        raise InputError("the network has no ext_grid or controllable unit in service")
-    load = pd.concat([part for part in withdrawals if len(part)] or withdrawals[:1])
-    return Injections(pd.concat([part for part in units if len(part)]), load.groupby(level=0).sum())
+    return joined(*units), joined(*withdrawals).groupby(level=0).sum()
 
 
-def _is_slack(kind: str, table: pd.DataFrame) -> pd.Series:
-    if kind == "gen":
-        return column(table, "slack", 0.0) > 0
-    return pd.Series(kind == "ext_grid", table.index)
-
-
-def _is_controllable(kind: str, table: pd.DataFrame) -> pd.Series:
-    if kind == "ext_grid":  # its flag is about the voltage alone
-        return pd.Series(True, table.index)
-    return column(table, "controllable", float(kind == "gen")) > 0
-
-
-def _is_dispatched(kind: str, table: pd.DataFrame, report: Report) -> pd.Series:
-    controllable = _is_controllable(kind, table)
-    if kind == "storage":
-        report.rule(table.index[controllable], "Storage is held at its set point")
-        return pd.Series(False, table.index)
-    slack = _is_slack(kind, table)
-    limited = column(table, "max_p_mw").notna()
-    report.rule(
-        table.index[controllable & ~limited & ~slack],
-        "Controllable units without max_p_mw are held at their set point",
-    )
-    return slack | (controllable & limited)
+def _sorted(kind: str, table: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """The table with three flags: `slack`, `controllable` and `dispatched`."""
+    # The flag `controllable` of an ext_grid is about its voltage alone.
+    slack = (kind == "ext_grid") | ((kind == "gen") & (column(table, "slack") > 0))
+    controllable = (kind == "ext_grid") | (column(table, "controllable", float(kind == "gen")) > 0)
+    is_stuck = controllable & ~slack & (column(table, "max_p_mw").isna() | (kind == "storage"))
+    what = "Storage is" if kind == "storage" else "Controllable units without max_p_mw are"
+    report.rule(table.index[is_stuck], f"{what} held at the set point")
+    dispatched = slack | (controllable & ~is_stuck)
+    return table.assign(slack=slack, controllable=controllable, dispatched=dispatched)
 
 
 def _units(kind: str, table: pd.DataFrame, report: Report) -> pd.DataFrame:
-    slack = _is_slack(kind, table)
+    slack, controllable = table["slack"], table["controllable"]
     low = limit(table, "min_p_mw")
     high = limit(table, "max_p_mw").fillna(np.inf)
     report.rule(table.index[low.isna() & ~slack], "Units without min_p_mw can go down to 0 MW")
     low = low.fillna(slack.map({True: -np.inf, False: 0.0})).astype(float)
-    if SIGNS[kind] < 0:
+    if _SIGNS[kind] < 0:
         low, high = -high, -low
-    controllable = _is_controllable(kind, table)
     if kind != "ext_grid":
         rescaled = controllable & (column(table, "scaling", 1.0) != 1)
         report.note(table.index[rescaled], "As in rundcopp, scaling does not change the limits")
@@ -105,13 +80,13 @@ def _set_point(kind: str, table: pd.DataFrame, report: Report) -> pd.Series:
         clipped = power.clip(column(table, "min_p_mw"), column(table, "max_p_mw"))
         text = "Held sgens keep a set point outside their limits, which rundcopp would clip"
         report.rule(table.index[abs(clipped - power) > _TOLERANCE], text)
-    return SIGNS[kind] * power * scaling
+    return _SIGNS[kind] * power * scaling
 
 
 def settle_slacks(
     units: pd.DataFrame, load: pd.Series, grid: Network, report: Report
 ) -> pd.DataFrame:
-    """The `node`, `p_min` and `p_max` of the units, with held slacks fixed at their set point.
+    """The table of generators, with held slacks fixed at their set point.
 
     A held slack is let go where nothing else could balance its area. Such a network was made
     for a power flow, and `rundcopp` has no answer to it.
@@ -139,7 +114,7 @@ def settle_slacks(
     text = "Units in an area without a slack are kept, whereas pandapower leaves the area out"
     report.note(units.index[~units["slack"].groupby(area).transform("any")], text)
 
-    table = units[["node", "p_min", "p_max"]].copy()
+    table = units.drop(columns=["slack", "held"])
     for bound in ("p_min", "p_max"):
         table[bound] = table[bound].mask(held, units["held"])
     unlimited = np.isinf(table["p_min"]) | np.isinf(table["p_max"])
@@ -148,7 +123,7 @@ def settle_slacks(
 
 
 def read_links(net: Any, report: Report) -> pd.DataFrame:
-    """The dclines by name: `from`, `to`, `p_min` and `p_max` (MW)."""
+    """The dclines by name: `from`, `to`, `p_min`, `p_max` (MW) and `cost` per MWh sent."""
     table = live(net, "dcline")
     table = table.set_axis(names("dcline", table))
     point = column(table, "p_mw")
@@ -167,13 +142,73 @@ def read_links(net: Any, report: Report) -> pd.DataFrame:
     text = "The min_p_mw of links is kept, whereas rundcopp goes by the sign of p_mw"
     report.note(table.index[most.notna() & least.notna()], text)
 
-    low = least.fillna((-most).where(point <= 0, 0.0))
-    high = most.mask(one_way & (point < 0), 0.0)
-    return pd.DataFrame(
-        {
-            "from": table["from_bus"],
-            "to": table["to_bus"],
-            "p_min": low.where(most.notna(), point),
-            "p_max": high.where(most.notna(), point),
-        }
-    )
+    low = least.fillna((-most).where(point <= 0, 0.0)).where(most.notna(), point)
+    high = most.mask(one_way & (point < 0), 0.0).fillna(point)
+
+    terms, pieces = _costs(net, table.index)
+    curved = terms.index[terms[["cp2_eur_per_mw2", "cp0_eur"]].any(axis=1)].append(pieces.index)
+    can_carry = table.index[(low != 0) | (high != 0)]
+    refuse(curved.intersection(can_carry), "only linear costs are supported on dcline")
+    cost = terms["cp1_eur_per_mw"].reindex(table.index, fill_value=0.0)
+    ends = {"from": table["from_bus"], "to": table["to_bus"]}
+    return pd.DataFrame(ends | {"p_min": low, "p_max": high, "cost": cost})
+
+
+def add_costs(
+    net: Any, units: pd.DataFrame, links: pd.DataFrame, report: Report
+) -> tuple[pd.DataFrame, list[Any]]:
+    """The units with their costs, which have the signs of `rundcopp`, and the cost segments."""
+    curves = Curves(units, report)
+    terms, pieces = _costs(net, units.index)
+    for name, polynomial in zip(terms.index, terms.to_numpy(), strict=True):
+        signed = _SIGNS[name.split()[0]] * polynomial  # for a load, pandapower turns all terms
+        refuse([name] * bool(signed[0] < 0), "cp2 must be >= 0, or <= 0 for a load")
+        curves.polynomial(name, signed)
+    for name, points in pieces.items():
+        curves.points(name, *_corners(name, points))
+
+    priced = _owners(net.poly_cost).append(_owners(net.pwl_cost[net.pwl_cost["power_type"] == "p"]))
+    rest = priced.difference(units.index.append(links.index), sort=False)
+    exists = rest.isin([name for kind in (*_SIGNS, "dcline") for name in names(kind, net[kind])])
+    held = rest.isin(names("gen", live(net, "gen")))
+    report.rule(rest[held], "Costs of held gens are left out, whereas rundcopp counts them")
+    text = "Costs of units that the market does not dispatch are left out"
+    report.note(rest[exists & ~held], text)
+    report.rule(rest[~exists], "Costs of elements that do not exist are left out")
+    return curves.finish(), curves.segments
+
+
+def _costs(net: Any, owners: pd.Index) -> tuple[pd.DataFrame, pd.Series]:
+    """The polynomials and the pieces that some elements have for active power, by their names."""
+    pwl = net.pwl_cost
+    refuse(_owners(pwl[~pwl["power_type"].isin(["p", "q"])]), "power_type is not p or q at")
+    pwl = pwl[pwl["power_type"] == "p"]
+    terms = pd.DataFrame({name: column(net.poly_cost, name) for name in _TERMS})
+    terms, pieces = terms.set_axis(_owners(net.poly_cost)), pwl["points"].set_axis(_owners(pwl))
+    terms, pieces = terms[terms.index.isin(owners)], pieces[pieces.index.isin(owners)]
+    priced = terms.index.append(pieces.index)
+    refuse(priced[priced.duplicated()], "two costs for one unit")
+    refuse(terms.index[terms.isna().any(axis=1)], "a term of poly_cost is NaN at")
+    return terms, pieces
+
+
+def _owners(costs: pd.DataFrame) -> pd.Index:
+    element = column(costs, "element")
+    refuse(costs.index[~(element % 1 == 0)], "costs that name no element, in rows")
+    pairs = zip(costs["et"], element.astype(int), strict=True)
+    return pd.Index([f"{kind} {index}" for kind, index in pairs], dtype=object)
+
+
+def _corners(name: str, pieces: Any) -> tuple[Floats, Floats]:
+    """Output (MW, rising) and cost per hour at the ends of pieces [from, to, cost per MWh]."""
+    try:
+        start, end, slope = np.array(pieces, dtype=float).T
+        has_gaps = (start[1:] != end[:-1]).any()
+    except (TypeError, ValueError, IndexError):
+        raise InputError(f"the points of a pwl_cost must be [from, to, cost]: {name}") from None
+    refuse([name] * bool(has_gaps), "a cost curve has gaps")
+    power = np.r_[start[0], end]
+    cost = start[0] * slope[0] + np.r_[0, np.cumsum((end - start) * slope)]
+    if _SIGNS[name.split()[0]] < 0:
+        return -power[::-1], cost[::-1]
+    return power, cost

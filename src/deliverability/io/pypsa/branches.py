@@ -1,24 +1,18 @@
 """Lines and transformers, with the impedances of `calculate_dependent_values`."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, components
 from ...grid.angles import BASE_MVA
 from ..report import Report
 from .components import NOISE, Components, Snapshot, scaled
 
 _NO_CIRCUIT = 1e-6  # num_parallel is often worked out from a solved capacity, and has its noise
-
-
-class Electrical(NamedTuple):
-    """Reactance (per unit on 1 MVA; infinite if absent), capacity (MW) and shift (degrees)."""
-
-    x: Floats
-    capacity: Floats
-    shift: Floats
+# Reactance (per unit on 1 MVA; infinite if absent), capacity (MW) and phase shift (degrees).
+Electrical = tuple[Floats, Floats, Floats]
 
 
 def read_branches(snapshot: Snapshot) -> pd.DataFrame:
@@ -79,6 +73,8 @@ def _table(part: Components, electrical: Electrical) -> pd.DataFrame:
         "rating": rating,
         "shift": shift,
     }
+    if ((circuits := part["num_parallel"]) > 1).any():
+        columns["circuits"] = np.fmax(circuits, 1.0)
     table = pd.DataFrame(columns, part.names)
     return table[~absent] if absent.any() else table
 
@@ -113,16 +109,11 @@ def _line(lines: Components) -> Electrical:
     ohms[typed & _has_no_circuit(lines)] = np.inf
 
     plain = ((carrier == "AC") | (carrier == "DC"))[start] & (carrier[start] == carrier[end])
-    if not plain.all() and _has_loop(start, end):
+    # A grid without loops has one line less than buses in each of its parts.
+    if not plain.all() and len(lines) > len(buses) - components(len(buses), start, end).max() - 1:
         text = "These lines do not join two AC or two DC buses, so optimize may share flows by r"
         lines.rule(~plain, f"{text} where lpf and this case share them by x")
-    return Electrical(ohms / volts**2, lines.capacity("s_nom"), np.zeros(len(lines)))
-
-
-def _has_loop(start: Floats, end: Floats) -> bool:
-    import networkx as nx
-
-    return not nx.is_forest(nx.MultiGraph(zip(start.tolist(), end.tolist(), strict=True)))
+    return ohms / volts**2, lines.capacity("s_nom"), np.zeros(len(lines))
 
 
 def _trafo(trafos: Components) -> Electrical:
@@ -151,14 +142,12 @@ def _trafo(trafos: Components) -> Electrical:
     if "phase_shift_max" not in trafos.defaults.index:  # it came with shifts in optimize
         text = "Phase shifts count as in lpf, whereas this PyPSA's optimize leaves them out"
         trafos.note(shift != 0, text)
-    return Electrical(x, capacity, _held_shift(trafos, shift))
+    return x, capacity, _held_shift(trafos, shift)
 
 
 def _held_shift(trafos: Components, nominal: Floats) -> Floats:
     """The market does not move phase shifters, so they stay where they were set or solved."""
     movable = trafos.get("phase_shift_max", 0.0) > trafos.get("phase_shift_min", 0.0)
-    if not movable.any():
-        return nominal
     solved = trafos.result("phase_shift_opt")
     known = movable & ~np.isnan(solved)
     trafos.rule(known, "Phase shifters are held at phase_shift_opt")

@@ -1,5 +1,7 @@
-"""From a PyPSA network to a case."""
+"""From a PyPSA network, or its netCDF file or CSV folder, to a case."""
 
+import warnings
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -7,11 +9,13 @@ import pandas as pd
 from ...common.errors import InputError
 from ...grid import Network
 from ...market.case import Case
-from ..report import Report, refuse
+from ..report import Report, mark_lost_load, refuse
 from .branches import named_apart, read_branches
-from .components import Components, Snapshot
-from .inventory import take_inventory
+from .components import Snapshot, take_inventory
 from .units import read_generators, read_links, read_load
+
+_AXES = ("network", "snapshots", "investment_periods", "scenario")  # tables of no component
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".gz", ".zip", ".parquet")
 
 
 def from_pypsa(network: Any, snapshot: Any = None) -> Case:
@@ -30,25 +34,11 @@ def from_pypsa(network: Any, snapshot: Any = None) -> Case:
     >>> dv.clear(dv.from_pypsa(n)).dispatch.to_dict()
     {'coal': 40.0, 'gas': 60.0}
     """
-    return build_case(network, snapshot, Report())
+    return _build(network, snapshot, Report())
 
 
-def build_case(network: Any, when: Any, report: Report) -> Case:
+def _build(network: Any, when: Any, report: Report) -> Case:
     """`from_pypsa`, adding to a report that may already hold notes on the network's files."""
-    _check_network(network)
-    snapshot = Snapshot(network, when, report)
-    load = read_load(snapshot)
-    branches = read_branches(snapshot)
-    links = read_links(snapshot["links"])
-    if links is not None:
-        links = named_apart(links, branches, report)
-    nodes = _nodes(snapshot["buses"])
-    generators = read_generators(snapshot["generators"])
-    take_inventory(snapshot)
-    return Case(Network(branches, nodes, links), generators, load, notes=report.notes)
-
-
-def _check_network(network: Any) -> None:
     if not hasattr(network, "snapshots") or hasattr(network, "networks"):
         raise InputError(f"from_pypsa takes a pypsa.Network, not {type(network).__name__}")
     if isinstance(network.snapshots, pd.MultiIndex) or getattr(network, "has_scenarios", False):
@@ -57,13 +47,107 @@ def _check_network(network: Any) -> None:
         names = source.static.index
         if names.has_duplicates:
             refuse(names[names.duplicated()], f"{source.list_name}: duplicate name")
-        if source.list_name == "processes" and len(names):
-            refuse(names[source.static["active"].to_numpy(bool)], "cannot model processes")
     if network.components["buses"].static.empty:
         raise InputError("the network has no buses")
+    snapshot = Snapshot(network, when, report)
+    load = read_load(snapshot)
+    branches = read_branches(snapshot)
+    links = read_links(snapshot["links"]) if len(snapshot["links"]) else None
+    links = None if links is None else named_apart(links, branches, report)
+    # PyPSA puts a bus that has no coordinates at the origin.
+    x, y = snapshot["buses"]["x"], snapshot["buses"]["y"]
+    nodes = pd.DataFrame({"x": x, "y": y} if x.any() or y.any() else {}, snapshot["buses"].names)
+    generators = read_generators(snapshot["generators"])
+    # `add_load_shedding` and PyPSA-Eur give their stand-ins this carrier.
+    generators = mark_lost_load(generators, report, generators["carrier"].to_numpy() == "load")
+    take_inventory(snapshot)
+    return Case(Network(branches, nodes, links), generators, load, notes=report.notes)
 
 
-def _nodes(buses: Components) -> pd.DataFrame:
-    """The node table. PyPSA puts a bus that has no coordinates at the origin."""
-    x, y = buses["x"], buses["y"]
-    return pd.DataFrame({"x": x, "y": y} if x.any() or y.any() else {}, buses.names)
+def read_pypsa(path: Path, snapshot: Any = None) -> Case:
+    """A case from one snapshot of a netCDF file or a CSV folder of PyPSA's.
+
+    >>> import pytest
+    >>> n = pytest.importorskip("pypsa").Network()
+    >>> _ = n.add("Bus", "A")
+    >>> _ = n.add("Generator", "coal", bus="A", p_nom=200, marginal_cost=10)
+    >>> _ = n.export_to_netcdf("grid.nc")
+    >>> read_pypsa(Path("grid.nc")).generators["p_max"].to_dict()
+    {'coal': 200.0}
+    """
+    try:
+        import pypsa
+    except ImportError as error:
+        advice = 'install the extra "pypsa", as in pip install ".[pypsa]"'
+        raise ImportError(f"A PyPSA file needs PyPSA: {advice} ({error})") from error
+
+    # PyPSA would otherwise go online to look for a newer release of itself.
+    with pypsa.option_context("general.allow_network_requests", False):
+        try:
+            network = pypsa.Network(path)
+        except Exception as error:  # PyPSA passes on whatever its parsers raise
+            raise InputError(f"{path.name}: PyPSA cannot read it: {error}") from error
+    if network.components["buses"].static.empty:
+        raise InputError(f"{path.name}: PyPSA finds no buses in it")
+    kinds = [source.list_name for source in network.components.values()]
+    report = Report()
+    if path.is_dir():
+        _check_folder(path, kinds, report)
+    else:
+        _check_netcdf(path, kinds, report)
+    return _build(network, snapshot, report)
+
+
+def _check_netcdf(path: Path, kinds: list[str], report: Report) -> None:
+    import xarray
+
+    with xarray.open_dataset(path) as data:
+        variables = [str(name) for name in data.data_vars]
+        present = tuple(f"{kind}_" for kind in kinds if f"{kind}_i" in data.coords)
+    unread = [name for name in variables if not name.startswith((*present, *_AXES))]
+    report.rule(unread, "PyPSA does not read these variables of the file")
+
+
+def _check_folder(folder: Path, kinds: list[str], report: Report) -> None:
+    present = [kind for kind in kinds if (folder / f"{kind}.csv").is_file()]
+    tables = [f"{name}.csv" for name in (*present, *_AXES, "scenarios")]
+    prefixes = tuple(f"{kind}-" for kind in present)
+    series, unread = [], []
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith(prefixes) and path.suffix == ".csv":
+            series.append(path)
+        elif path.name not in tables and path.suffix.lower() in _TABLE_SUFFIXES:
+            unread.append(path.name)
+    visible = [name for name in unread if not name.startswith((".", "~"))]
+    report.rule(visible, "PyPSA does not read these files of the folder")
+    if (folder / "snapshots.csv").is_file():
+        _check_row_order(folder / "snapshots.csv", series, report)
+
+
+def _check_row_order(snapshots: Path, series: list[Path], report: Report) -> None:
+    """PyPSA matches the rows of a time series to the snapshots by position, not by label."""
+    table = pd.read_csv(snapshots, dtype=str, keep_default_na=False)
+    columns = [table.columns[0], *table.columns.intersection(["snapshot"])]
+    orders = [_labels(table[name]) for name in columns]
+    orders.append([str(row) for row in range(len(table))])
+    shuffled: list[str] = []
+    foreign: list[str] = []
+    for path in series:
+        if path.stem.endswith("-pw"):  # piecewise data, whose rows are breakpoints
+            continue
+        rows = _labels(pd.read_csv(path, usecols=[0], dtype=str, keep_default_na=False).iloc[:, 0])
+        if rows not in orders:
+            same_labels = any(sorted(rows) == sorted(order) for order in orders)
+            (shuffled if same_labels else foreign).append(path.name)
+    refuse(shuffled, "PyPSA reads by position, and rows are not in the order of snapshots.csv")
+    report.rule(foreign, "Rows are matched by position, as their labels are not the snapshots")
+
+
+def _labels(cells: pd.Series) -> list[str]:
+    """Row labels, with each time in one spelling."""
+    if cells.str.fullmatch(r"\d*").all():
+        return cells.tolist()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that pandas has to guess the format
+        times = pd.to_datetime(cells, errors="coerce", utc=True)
+    return cells.tolist() if times.isna().any() else times.astype(str).tolist()

@@ -1,4 +1,4 @@
-"""The components of a PyPSA network at one snapshot, as arrays."""
+"""The components of a PyPSA network at one snapshot, as arrays, and what is not read of them."""
 
 from functools import cached_property
 from typing import Any
@@ -8,9 +8,39 @@ import pandas as pd
 
 from ...common.arrays import Floats
 from ...common.errors import InputError, listed
-from ..report import Report, refuse
+from ..report import Report, Schema, refuse
 
 NOISE = 1e-4  # MW; how far a solver may leave a value outside its bounds
+
+_UNIT = """active p_set p_min_pu p_max_pu marginal_cost marginal_cost_quadratic p_nom p_nom_set
+    p_nom_extendable p_nom_mod committable min_down_time down_time_before maintainable"""
+_BRANCH = """active bus0 bus1 x num_parallel s_max_pu s_nom s_nom_set s_nom_extendable v_ang_min
+    v_ang_max"""
+SCHEMA = Schema(
+    used={
+        "buses": "v_nom x y",
+        "generators": f"{_UNIT} bus sign",
+        "links": f"{_UNIT} bus0 bus1 efficiency delay",
+        "loads": "active bus sign p_set",
+        "shunt_impedances": "active bus sign g",
+        "storage_units": "active bus sign p_set p_dispatch_set p_store_set",
+        "stores": "active bus sign p_set",
+        "lines": f"{_BRANCH} r length",
+        "transformers": f"{_BRANCH} tap_ratio tap_position phase_shift phase_shift_min "
+        "phase_shift_max",
+    },
+    harmless=r"""carriers|shapes|sub_networks|(line|transformer)_types
+        | type|carrier|unit|location|length|weight                      # labels
+        | q_set|v_mag_pu_.*|control|[rgb]|model|tap_side|v_nom          # AC power flow
+        | [ps]_nom_(min|max|mod)|(capital|overnight|fom)_cost           # investment
+        | discount_rate|terrain_factor
+        | (start_up|shut_down|stand_by)_cost|min_up_time|up_time_before # commitment, maintenance
+        | ramp_limit_(start_up|shut_down)|p_init|maintenance_.*         # and storage, each of them
+        | (storage_units|stores)\..*                                    # reported as a whole
+        | generators\.efficiency|links\.(bus|efficiency|delay|p)\d+     # fuel, and unused ports
+        | cyclic_delay\d*""",
+    refused={"processes": "these components"},
+)
 
 
 class Snapshot:
@@ -57,7 +87,7 @@ def _position(snapshots: pd.Index, snapshot: Any, report: Report) -> int:
 
 
 class Components:
-    """The active components of one kind. `read` collects the attributes that were asked for."""
+    """The active components of one kind."""
 
     def __init__(self, snapshot: Snapshot, kind: str) -> None:
         source = snapshot.network.components[kind]
@@ -68,9 +98,7 @@ class Components:
         self.static = source.static
         self.all_names = self.static.index
         self.series = {name: table for name, table in source.dynamic.items() if not table.empty}
-        self.read: set[str] = set()
         if len(self.static) and "active" in self.defaults.index:
-            self.read.add("active")
             flags = self._numbers("active", self.static["active"])
             refuse(self.all_names[np.isnan(flags)], f"{kind}: active is NaN at")
             active = flags > 0
@@ -80,6 +108,7 @@ class Components:
         for name, curves in getattr(source, "piecewise", {}).items():
             if name != "capital_cost" and not curves.empty:
                 curved = self.names.intersection(curves.columns.get_level_values(0))
+                curved = curved[_has_capacity(self.static.loc[curved])]
                 refuse(curved, f"cannot model the piecewise {name} of these {kind}")
 
     def __len__(self) -> int:
@@ -87,7 +116,6 @@ class Components:
 
     def __getitem__(self, name: str) -> Floats:
         """A numeric attribute, from its time series where a component has one."""
-        self.read.add(name)
         if name not in self.static:
             raise InputError(f"{self.kind}: the column {name} is missing")
         values = self._numbers(name, self.static[name])
@@ -105,7 +133,6 @@ class Components:
 
     def text(self, name: str) -> Any:
         """An attribute that holds names, with "" for none."""
-        self.read.add(name)
         return self.static[name].to_numpy(object, na_value="")
 
     def result(self, name: str) -> Floats:
@@ -181,3 +208,51 @@ def scaled(share: Floats, capacity: Floats) -> Floats:
     """share * capacity, where no share of an unlimited capacity is 0, as is any share of none."""
     either_zero = (share == 0) | (capacity == 0)
     return np.multiply(share, capacity, out=np.zeros(len(share)), where=~either_zero)
+
+
+def _has_capacity(table: pd.DataFrame) -> Any:
+    """By row: whether it has a capacity or a set point. Without either, it can do nothing."""
+    return (table.filter(regex="^[pse]_(nom(_opt|_set)?|set)$").abs() > NOISE).any(axis=1)
+
+
+def take_inventory(snapshot: Snapshot) -> None:
+    """Refuse or report whatever else the network holds that is not at PyPSA's default."""
+    entries: dict[str, Any] = {}
+    for source in snapshot.network.components.values():
+        kind, table = source.list_name, source.static
+        if kind in SCHEMA.used:
+            entries |= _unread(snapshot[kind])
+        elif kind == "processes" and len(table):
+            entries[kind] = table[table["active"] & _has_capacity(table)]
+        elif not SCHEMA.knows(kind):
+            snapshot.report.rule(table.index, f"These {kind} are left out")
+    SCHEMA.account(entries, snapshot.report)
+
+
+def _unread(part: Components) -> dict[str, Any]:
+    """The values of the columns and time series that are not read, but for defaults and results."""
+    defaults = part.defaults["default"]
+    results = set(defaults.index.to_numpy()[part.defaults["status"].to_numpy() == "Output"])
+    unread = {}
+    for name in part.static.columns.tolist() if len(part) else []:
+        if name not in results and not SCHEMA.knows(title := f"{part.kind}.{name}"):
+            unread[title] = _other_than(defaults.get(name, ""), part.static[name])
+    for name, table in part.series.items():
+        title = f"{part.kind}_t.{name}"
+        if name in results or str(name).startswith("mu_"):  # the dual of a user's own constraint
+            continue
+        if not part.varies(name):
+            part.report.rule(
+                table.columns, f"{title} is no time series of PyPSA's, and is not read"
+            )
+            continue
+        strays = table.columns[part.all_names.get_indexer(table.columns) < 0]
+        part.report.rule(strays, f"Columns of {title} name none of the {part.kind}")
+        if not SCHEMA.knows(f"{part.kind}.{name}"):
+            unread[title] = _other_than(defaults[name], table.filter(part.names))
+    return unread
+
+
+def _other_than(default: Any, values: pd.Series | pd.DataFrame) -> Any:
+    cells = values.to_numpy()[pd.notna(values.to_numpy())]
+    return cells[cells != default]

@@ -1,7 +1,6 @@
 """What injects and withdraws: generators, links, and the power that is taken as given."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,6 @@ from ...common.arrays import Floats
 from .components import NOISE, Components, Snapshot, scaled
 
 _MOST_LOSS = 0.15  # a link that loses more is taken to convert energy, not to carry it
-
-
-class Limits(NamedTuple):
-    """The least and the most power of each component, in MW."""
-
-    low: Floats
-    high: Floats
 
 
 def read_load(snapshot: Snapshot) -> pd.Series:
@@ -42,7 +34,8 @@ def read_load(snapshot: Snapshot) -> pd.Series:
 
 
 def _storage_set_point(storage: Components) -> Floats:
-    storage.report.rule(storage.names, f"These {storage.kind} are held at their set point, or idle")
+    text = f"These {storage.kind} are held at their set point, or idle, and their cost is left out"
+    storage.report.rule(storage.names, text)
     dispatch = np.nan_to_num(storage.get("p_dispatch_set", 0.0))
     store = np.nan_to_num(storage.get("p_store_set", 0.0))
     point = storage["p_set"]
@@ -51,8 +44,6 @@ def _storage_set_point(storage: Components) -> Floats:
 
 def read_generators(units: Components) -> pd.DataFrame:
     """The generator table of a case."""
-    budget = np.isfinite(units["e_sum_min"]) | np.isfinite(units["e_sum_max"])
-    units.rule(budget, "Energy budgets of generators are left out")
     sign = units["sign"]  # also used to change units, as for load shedding in kW
     units.refuse(~(abs(sign) > 0), "generators: sign is 0 or NaN at")
     low, high = _limits(units)
@@ -68,19 +59,24 @@ def read_generators(units: Components) -> pd.DataFrame:
     return pd.DataFrame(table, units.names)
 
 
-def read_links(links: Components) -> pd.DataFrame | None:
-    """The link table of a network, or None if there are no links."""
-    if not len(links):
-        return None
-    for port in links.static.columns:
-        if re.fullmatch(r"bus([2-9]|\d\d+)", str(port)):
-            links.refuse(links.text(port) != "", "cannot model links with more than two ends")
-    loss = abs(links["efficiency"] - 1)
-    links.refuse(~(loss <= _MOST_LOSS), "cannot model links that convert energy (efficiency)")
-    links.refuse(links["marginal_cost_quadratic"] != 0, "cannot model quadratic link costs")
-    links.refuse(links.get("delay", 0.0) != 0, "cannot model links with a delay")
-    links.rule(loss > 1e-9, "Links are taken as lossless")
+def read_links(links: Components) -> pd.DataFrame:
+    """The link table of a network."""
     low, high = _limits(links)
+    idle = np.maximum(-low, high) <= NOISE
+    loss = abs(links["efficiency"] - 1)
+    ports = [name for name in links.static if re.fullmatch(r"bus([2-9]|\d\d+)", str(name))]
+    obstacles = {
+        "links with more than two ends": np.any([links.text(p) != "" for p in ports], axis=0),
+        "links that convert energy (efficiency)": ~(loss <= _MOST_LOSS),
+        "quadratic link costs": links["marginal_cost_quadratic"] != 0,
+        "links with a delay": links.get("delay", 0.0) != 0,
+    }
+    kept = np.ones(len(links), dtype=bool)
+    for what, found in obstacles.items():
+        links.refuse(found & ~idle, f"cannot model {what}")
+        kept &= ~found
+    links.note(~kept, "Links that cannot be modelled, but can carry nothing, are left out")
+    links.rule((loss > 1e-9) & ~idle, "Links are taken as lossless")
     table = {
         "from": links.text("bus0"),
         "to": links.text("bus1"),
@@ -88,13 +84,11 @@ def read_links(links: Components) -> pd.DataFrame | None:
         "p_max": high,
         "cost": links["marginal_cost"],
     }
-    return pd.DataFrame(table, links.names)
+    return pd.DataFrame({name: column[kept] for name, column in table.items()}, links.names[kept])
 
 
-def _limits(part: Components) -> Limits:
-    """The limits of generators or links at this snapshot, without what ties it to others."""
-    ramps = ~np.isnan(part["ramp_limit_up"]) | ~np.isnan(part["ramp_limit_down"])
-    part.rule(ramps, f"Ramp limits of {part.kind} are left out")
+def _limits(part: Components) -> tuple[Floats, Floats]:
+    """The least and the most MW of generators or links, without what ties snapshots together."""
     nominal = part.capacity("p_nom")
     running = _after_maintenance(part, _committed(part, nominal))
     low = scaled(part["p_min_pu"], running)
@@ -117,7 +111,7 @@ def _limits(part: Components) -> Limits:
     where = f"at snapshot {part.snapshot.when} for these {part.kind}"
     part.refuse(np.isnan(low) | np.isnan(high), f"p_nom, p_min_pu or p_max_pu is NaN {where}")
     part.refuse(low > high, f"p_min > p_max, as p_nom is negative or p_min_pu > p_max_pu, {where}")
-    return Limits(low, high)
+    return low, high
 
 
 def _committed(part: Components, nominal: Floats) -> Floats:
@@ -145,8 +139,6 @@ def _committed(part: Components, nominal: Floats) -> Floats:
 def _after_maintenance(part: Components, capacity: Floats) -> Floats:
     """The capacity that the solved maintenance plan leaves, in MW."""
     maintainable = part.flag("maintainable")
-    if not maintainable.any():
-        return capacity
     plan = _whole(part.result("maintenance"))
     known = maintainable & ~np.isnan(plan)
     part.rule(known, f"Maintenance of {part.kind} is fixed as it was solved")
