@@ -134,6 +134,22 @@ def test_a_file_that_pypsa_passes_over_warns(name, tmp_path):
         dv.read_case(tmp_path)
 
 
+@pytest.mark.parametrize("separator", [";", "\t"])
+@pytest.mark.parametrize("name", ["generators.csv", "loads-p_set.csv"])
+def test_a_table_that_a_spreadsheet_saved_without_commas_is_refused(name, separator, tmp_path):
+    two_nodes(load=(100, 50)).export_to_csv_folder(tmp_path)
+    (tmp_path / name).write_text((tmp_path / name).read_text().replace(",", separator))
+    with pytest.raises(dv.InputError, match=f"parted by commas.*{name}"):
+        dv.read_case(tmp_path, 0)
+
+
+def test_names_that_are_not_in_the_first_column_warn(tmp_path):
+    two_nodes().export_to_csv_folder(tmp_path)
+    (tmp_path / "generators.csv").write_text("marginal_cost,name,bus,p_nom\n10,cheap,A,200\n")
+    with pytest.warns(dv.DataWarning, match="first column.*generators.csv"):
+        dv.read_case(tmp_path)
+
+
 def test_rows_in_another_order_than_the_snapshots_are_refused(tmp_path):
     n = two_nodes(load=(100, 50))
     n.snapshots = pd.date_range("2025-01-01", periods=2, freq="h")

@@ -1,5 +1,6 @@
 """From a PyPSA network, or its netCDF file or CSV folder, to a case."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from .branches import named_apart, read_branches
 from .components import Snapshot, take_inventory
 from .units import read_generators, read_links, read_load
 
-_AXES = ("network", "snapshots", "investment_periods", "scenario")  # tables of no component
+# The tables that belong to no component.
+_AXES = ("network", "snapshots", "investment_periods", "scenario", "scenarios")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".gz", ".zip", ".parquet")
 
 
@@ -102,43 +104,40 @@ def _check_netcdf(path: Path, kinds: list[str], report: Report) -> None:
     import xarray
 
     with xarray.open_dataset(path) as data:
-        variables = [str(name) for name in data.data_vars]
-        present = tuple(f"{kind}_" for kind in kinds if f"{kind}_i" in data.coords)
-    unread = [name for name in variables if not name.startswith((*present, *_AXES))]
+        present = [f"{kind}_" for kind in kinds if f"{kind}_i" in data.coords]
+        unread = [name for name in data.data_vars if not str(name).startswith((*present, *_AXES))]
     report.rule(unread, "PyPSA does not read these variables of the file")
 
 
 def _check_folder(folder: Path, kinds: list[str], report: Report) -> None:
     present = [kind for kind in kinds if (folder / f"{kind}.csv").is_file()]
-    tables = [f"{name}.csv" for name in (*present, *_AXES, "scenarios")]
-    prefixes = tuple(f"{kind}-" for kind in present)
-    series, unread = [], []
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(prefixes) and path.suffix == ".csv":
-            series.append(path)
-        elif path.name not in tables and path.suffix.lower() in _TABLE_SUFFIXES:
-            unread.append(path.name)
-    visible = [name for name in unread if not name.startswith((".", "~"))]
-    report.rule(visible, "PyPSA does not read these files of the folder")
-    if (folder / "snapshots.csv").is_file():
-        _check_row_order(folder / "snapshots.csv", series, report)
+    files = [p.name for p in sorted(folder.glob("[!.~]*")) if p.suffix.lower() in _TABLE_SUFFIXES]
+    series = [name for name in files if name.endswith(".csv") and name.split("-")[0] in present]
+    tables = [name for name in files if name.removesuffix(".csv") in (*present, *_AXES)]
+    unread = [name for name in files if name not in (*series, *tables)]
+    report.rule(unread, "PyPSA does not read these files of the folder")
+    cells = {name: _cells(folder / name, 0) for name in (*tables, *series)}
+    unparted = [name for name in cells if re.search(r"[;\t]", cells[name].columns[0])]
+    refuse(unparted, "PyPSA reads only columns that are parted by commas, unlike those of")
+    misplaced = [f"{kind}.csv" for kind in present if "name" in cells[f"{kind}.csv"].columns[1:]]
+    report.rule(misplaced, "PyPSA takes the first column for the names, and not `name`, in")
+    if "snapshots.csv" in tables:
+        _check_row_order(folder, series, report)
 
 
-def _check_row_order(snapshots: Path, series: list[Path], report: Report) -> None:
+def _cells(path: Path, rows: int | None = None, **options: Any) -> pd.DataFrame:
+    return pd.read_csv(path, nrows=rows, dtype=str, keep_default_na=False, **options)
+
+
+def _check_row_order(folder: Path, series: list[str], report: Report) -> None:
     """PyPSA matches the rows of a time series to the snapshots by position, not by label."""
-    table = pd.read_csv(snapshots, dtype=str, keep_default_na=False)
-    columns = [table.columns[0], *table.columns.intersection(["snapshot"])]
-    orders = [_labels(table[name]) for name in columns]
+    table = _cells(folder / "snapshots.csv")
+    orders = [_labels(table[name]) for name in table if name in (table.columns[0], "snapshot")]
     orders.append([str(row) for row in range(len(table))])
-    shuffled: list[str] = []
-    foreign: list[str] = []
-    for path in series:
-        if path.stem.endswith("-pw"):  # piecewise data, whose rows are breakpoints
-            continue
-        rows = _labels(pd.read_csv(path, usecols=[0], dtype=str, keep_default_na=False).iloc[:, 0])
-        if rows not in orders:
-            same_labels = any(sorted(rows) == sorted(order) for order in orders)
-            (shuffled if same_labels else foreign).append(path.name)
+    timed = [name for name in series if not name.endswith("-pw.csv")]  # unlike piecewise data
+    rows = {name: _labels(_cells(folder / name, usecols=[0]).iloc[:, 0]) for name in timed}
+    foreign = [name for name in timed if rows[name] not in orders]
+    shuffled = [name for name in foreign if sorted(rows[name]) in map(sorted, orders)]
     refuse(shuffled, "PyPSA reads by position, and rows are not in the order of snapshots.csv")
     report.rule(foreign, "Rows are matched by position, as their labels are not the snapshots")
 
