@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Floats, Ints, chunks, no_indices
-from ..grid.arrays import Equations
-from ..grid.worst import most_violated
+from ..grid.arrays import Equations, most_violated
 from ..lp.expressions import Block, Expression, dot
 from ..lp.limits import FEASIBILITY, PROOF_TOLERANCE
 from ..lp.model import LP

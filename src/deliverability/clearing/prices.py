@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Floats, Ints, sum_by
-from ..grid.worst import worst_flows
+from ..grid.arrays import worst_flows
 from ..market.arrays import MarketArrays
 from ..realtime.booking import Booking
 from .methods.base import ElementPrices, Method

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ..common.arrays import Floats, Ints, check_dense, no_indices
-from ..grid.worst import worst_flows
+from ..grid.arrays import worst_flows
 from ..lp.expressions import Block, Expression, dot
 from ..lp.limits import FEASIBILITY
 from ..lp.model import LP

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats, Ints, no_indices
-from ..grid.worst import most_violated
+from ..grid.arrays import most_violated
 from ..lp.expressions import dot
 from ..lp.limits import FEASIBILITY
 from ..lp.model import LP

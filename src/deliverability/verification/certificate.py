@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..common.arrays import Floats, Ints
-from ..grid.worst import worst_flows
+from ..grid.arrays import worst_flows
 from ..lp.limits import PROOF_TOLERANCE
 from ..market.schedule import Schedule
 from ..market.sites import Sites

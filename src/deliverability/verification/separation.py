@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..common.arrays import Floats, Ints
 from ..common.errors import SolverError, listed
-from ..grid.worst import most_violated
+from ..grid.arrays import most_violated
 from ..lp.expressions import NOISE
 from ..lp.limits import PROOF_TOLERANCE, deadline_after
 from ..market.activations import check_rows_are_used

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...grid.worst import worst_flows
+from ...grid.arrays import worst_flows
 from ...lp.limits import FEASIBILITY, NOTHING
 from ..first_stage import FirstStage
 from ..problem import Solution
