@@ -95,7 +95,7 @@ def test_an_outward_hub_is_an_idle_node_in_its_zones_area(frame, hub, zone):
 
 def test_hubs_warn_once_for_a_file():
     hours = [core().assign(dateTimeUtc=f"2030-01-01T0{h}:00Z", ptdf_CH=0.03) for h in range(3)]
-    with pytest.warns(dv.DataWarning, match="do not trade.*CH") as caught:
+    with pytest.warns(dv.DataWarning, match="not known to trade.*CH") as caught:
         domains = list(dv.read_domains(pd.concat(hours)).values())
     assert len(caught) == 1 and all("CH" in " ".join(domain.notes) for domain in domains)
     assert "CH" in dv.read_domain(table(["CH", "IT"], [("a", 1, {"CH": 0.1})])).nodes

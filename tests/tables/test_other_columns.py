@@ -92,8 +92,8 @@ def test_several_columns_give_one_warning_and_one_note():
             "Delivery hour|1|2|3|4",
             "When|2024-01-01|2024-01-02|2024-01-03|2024-01-04",
             "Beginn|00:00|01:00|02:00|03:00",
-            "comment|up|down",
-            "owner|RegDown",
+            "comment|RegDown|see above",
+            "Year|2030|2040",
             "Markt|FCR|aFRR up|aFRR down|mFRR",
         ],
     ),
@@ -114,7 +114,7 @@ def test_bids_that_come_back_under_each_value_may_be_several_hours(read):
     ("kind", "column"),
     [(kind, "Typ|up|down") for kind in WITH_DIRECTIONS]
     + cases(
-        reserve_demand=["service|aFRR up|aFRR down", "Up/Down|up|sideways"],
+        reserve_demand=["service|aFRR up|aFRR down", "comment|up|down", "Up/Down|up|sideways"],
         reserve_offers=["kind|Down"],
         generators=["UoM|MW|kW", "p_min_pu|0|0.4"],
         branches=["shift (rad)|0.1|0"],
@@ -171,9 +171,16 @@ def test_remarks_and_our_own_columns_need_no_word(read, kind, column):
 
 @pytest.mark.parametrize("header", ["label", "comment", "source"])
 def test_numbers_of_units_under_a_harmless_header(read, header):
-    with pytest.warns(dv.DataWarning, match=f"{header}.*number the rows"):
+    with pytest.raises(dv.InputError, match=f"{header}.*number the rows"):
         read("generators", extended("generators", f"{header}|1|2|3|4|5|6"))
     assert "notes" not in read("generators", extended("generators", f"{header}|0|1|2|3|4|5")).attrs
+
+
+@pytest.mark.parametrize("kind", ["nodes", "load", "shift_keys"])
+def test_numbers_of_nodes_beside_an_index_that_only_counts(kind):
+    table = clean(kind).drop(columns="node").assign(id=range(1, ROWS + 1))
+    with pytest.raises(dv.InputError, match="'id' seems to number the rows"):
+        one_hour(table, kind)
 
 
 PLACED = [(kind, "node") for kind in ("generators", "load", "reserve_demand", "shift_keys")]
@@ -195,6 +202,19 @@ def test_zones_beside_descriptions_or_beside_a_named_bus_are_no_doubt(read):
     assert read("generators", units.rename(columns={"node": "Zone"}))["node"].tolist() == NODES
     both = units.rename(columns={"node": "Bus"}).assign(Zone=[1, 2] * 3)
     assert read("generators", both)["node"].tolist() == NODES
+
+
+def test_two_columns_that_could_name_the_units(read):
+    units = clean("generators").assign(ID=range(1, 7))
+    with pytest.warns(dv.DataWarning, match="'Gen No' could be 'name'"):
+        read("generators", units.assign(**{"Gen No": range(6, 0, -1)}))
+    assert read("generators", units.assign(Plant=list("uvwxyz"))).index.name == "name"
+
+
+def test_an_index_that_pandas_wrote_sorts_no_rows(tmp_path):
+    clean("reserve_demand")[:2].to_csv(tmp_path / "t.csv")
+    for source in (tmp_path / "t.csv", pd.read_csv(tmp_path / "t.csv")):
+        assert len(one_hour(source, "reserve_demand")) == 2
 
 
 def test_a_column_that_holds_the_labels_of_another_table():

@@ -278,7 +278,7 @@ class Domain(Grid):
         """Where published net positions put the grid. What is not named is zero."""
         from_hubs = self._links.get("from_hub", pd.Series())
         lossy = {hub: name for name, hub in from_hubs.items() if hub in self._hubs}
-        given = read_positions(net_positions, links, self.nodes, self._links, lossy, self._period)
+        given = read_positions(net_positions, links, self, lossy, self._period)
         positions = spread(given.by_node, self.labels.nodes, "net positions")
         set_points = spread(given.by_link or None, self.labels.links, "links")
         state = np.concatenate([positions, set_points])

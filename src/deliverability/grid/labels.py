@@ -103,12 +103,12 @@ class GridLabels(ABC):
         self.links = Labels(self.link_index, "link", "links")
 
     @property
-    @abstractmethod
     def ac_count(self) -> int:
-        """The number of elements that are no link's."""
+        """The number of elements that are no link's. Unless a grid says otherwise, its lines."""
+        return len(self.line_index)
 
-    @abstractmethod
-    def ac_names(self, elements: Ints) -> Any: ...
+    def ac_names(self, elements: Ints) -> Any:
+        return self.line_index.to_numpy(object)[elements]
 
     @abstractmethod
     def flow_table(self, flows: Floats) -> pd.DataFrame:
@@ -177,13 +177,6 @@ class NetworkLabels(GridLabels):
 class DomainLabels(GridLabels):
     line_index: pd.Index = field()
     ram: Floats
-
-    @property
-    def ac_count(self) -> int:
-        return len(self.line_index)
-
-    def ac_names(self, elements: Ints) -> Any:
-        return self.line_index.to_numpy(object)[elements]
 
     def flow_table(self, flows: Floats) -> pd.DataFrame:
         return pd.DataFrame({"ram": self.ram, "flow": flows[: self.ac_count]}, self.line_index)

@@ -14,6 +14,7 @@ from ..common.arrays import Floats
 from ..common.errors import DataWarning, InputError, listed
 from ..tables.columns import match, plain
 from ..tables.labels import key, loose
+from .base import Grid
 from .regions import known_cable, known_hub, usual_name
 
 HALF_DIGIT = 0.05  # MW, as net positions are published to 0.1 MW
@@ -33,17 +34,13 @@ class Positions(NamedTuple):
 
 
 def read_positions(
-    net_positions: Any,
-    set_points: Any,
-    nodes: pd.Index,
-    links: pd.DataFrame,
-    lossy: Collection[Any],
-    period: Period | None,
+    net_positions: Any, set_points: Any, grid: Grid, lossy: Collection[Any], period: Period | None
 ) -> Positions:
     """Sort published positions into nodes and links.
 
     lossy: the sending hubs of the links with losses. period: the domain's, if it is known.
     """
+    nodes, links = grid.nodes, grid.links
     has_hubs = {"from_hub", "to_hub"} <= set(links)
     pairs = [*zip(links.index, links.from_hub, links.to_hub, strict=True)] if has_hubs else []
     virtual = [hub for _, *hubs in pairs for hub in hubs if not pd.isna(hub)]
@@ -187,7 +184,7 @@ def _says_nothing(name: Any, value: Any, hub: Any) -> bool:
 
 
 def _number(name: Any, value: Any) -> float:
-    number = float(pd.to_numeric(pd.Series([value]), errors="coerce").iloc[0])
+    number = float(pd.to_numeric(np.array([value], dtype=object), errors="coerce")[0])
     if not np.isfinite(number):
         raise InputError(f"net positions: the value at {name} is NaN, infinite or not a number")
     return number

@@ -6,7 +6,7 @@ stands for one end of a cable.
 
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from importlib.resources import files
 from typing import Any, Literal
@@ -41,20 +41,15 @@ def _folded(name: Any) -> str:
 
 def _list_hubs() -> dict[str, Hub]:
     hubs: dict[str, Hub] = {}
-
-    def add_virtual(name: str, kind: Literal["cable", "outward"], zone: Hub) -> None:
-        hubs[name] = Hub(name, kind, zone.name, zone.area, zone.region)
-
     for region, facts in _FACTS["regions"].items():
-        for area, names in facts["zones"].items():
-            hubs |= {name: Hub(name, "zone", name, area, region) for name in names}
-        for area, names in facts.get("observers", {}).items():
-            hubs |= {name: Hub(name, "observer", name, area, region) for name in names}
+        for kind in ("zone", "observer"):
+            for area, names in facts.get(f"{kind}s", {}).items():
+                hubs |= {name: Hub(name, kind, name, area, region) for name in names}
         for name in facts["outward"]:
-            add_virtual(name, "outward", hubs[name.partition("_")[0]])
+            hubs[name] = replace(hubs[name.partition("_")[0]], name=name, kind="outward")
     for cable in CABLES:
         for name, zone in zip(cable.hubs, cable.zones, strict=True):
-            add_virtual(name, "cable", hubs[zone])
+            hubs[name] = replace(hubs[zone], name=name, kind="cable")
     hubs |= {alias: hubs[name] for alias, name in _FACTS["aliases"].items()}
     return {_folded(name): hub for name, hub in hubs.items()}
 

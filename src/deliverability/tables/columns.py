@@ -126,11 +126,7 @@ def plain(header: Any) -> str:
     >>> plain("P_max (MW)")
     'pmax'
     """
-    return _letters(re.sub(r"[(\[].*[)\]]\s*$", "", str(header)))
-
-
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", text).casefold()
+    return re.sub(r"[(\[].*[)\]]\s*$|[\W_]", "", str(header)).casefold()
 
 
 @lru_cache(maxsize=1024)
@@ -162,7 +158,7 @@ def match(header: Sequence[Any], wanted: Sequence[str]) -> dict[str, int]:
 @lru_cache(maxsize=4096)
 def _closeness(header: str, column: str) -> int:
     """2 if a header is the column's name or alias with a unit, 1 for a further spelling, else 0."""
-    forms = {_letters(units.split_unit(header)[0]), _letters(header)}
+    forms = {re.sub(r"[\W_]", "", t).casefold() for t in (units.split_unit(header)[0], header)}
     if forms & {plain(column), *_ALIASES.get(column, ())}:
         return 2
     return int(column in _SPELLINGS and any(re.fullmatch(_SPELLINGS[column], f) for f in forms))

@@ -7,6 +7,7 @@ descriptive headers stays quiet.
 """
 
 import re
+from collections.abc import Container
 from functools import cached_property
 from typing import Any
 
@@ -16,28 +17,25 @@ import pandas as pd
 from ..common.errors import InputError, listed
 from .columns import DOWN, HOUR_COLUMNS, KINDS, candidates, plain, words
 from .labels import Labels, key, loose
-from .sources import Cells
+from .sources import NO_HEADER, Cells
 from .units import is_unit, other_unit, split_unit
 from .values import DATE, factorize
 
 # Plain headers. These need not even a note: remarks, and what our importers and results carry.
-_SILENT = "comments?|notes?|remarks?|description|source|name|label|carrier"
-_CARRIED = {
-    "generators": "dispatch|reserve",
-    "nodes": "kv|basekv|vnkv|vnom|zone|area|country|lat|lon|latitude|longitude|index|type",
-    **dict.fromkeys(["branches", "links"], "fromhub|tohub|flow"),
-    **dict.fromkeys(["reserve_demand", "reserve_offers"], "accepted"),
-    **dict.fromkeys(["atc", "borders"], "service|link"),
-}
+_REMARKS = "comments?|notes?|remarks?|description|source|name|label|carrier"
+_SILENT = f"{_REMARKS}|dispatch|accepted|flow|fromhub|tohub"
+_CARRIED = {"generators": "reserve", "atc": "service|link", "borders": "service|link"}
+_CARRIED["nodes"] = "kv|basekv|vnkv|vnom|zone|area|country|lat|lon|latitude|longitude|index|type"
 # These describe a row, and no market depends on them.
 _DESCRIPTIVE = (
     "(id|bid|offer|step|segment|circuit|owner|operator|company|tso|bidder|provider|country|region"
-    "|area|zone|lat|latitude|lon|lng|longitude|x|y|fuel|tech|technology|commission[a-z]*|length"
+    "|area|zone|lat|latitude|lon|lng|longitude|x|y|fuel|technology|year|commission[a-z]*|length"
     "|voltage|kv|r|b|g|resistance|susceptance|q|qd|qmin|qmax|angmin|angmax)(name|type|id|code)?"
 )
-_OF_UNITS = "year|efficiency|heatrate|co2|(co2)?emissions?|(ramp|start).*|min(up|down)time"
+_OF_UNITS = "efficiency|heatrate|co2|(co2)?emissions?|(ramp|start).*|min(up|down)time"
 
 _OUR_WORDS = DOWN.union(*(words(name) for kind in KINDS.values() for name in kind.measures))
+_WEAK = re.compile("zone|area|location")  # each is a node in a zonal market, and in no other
 _SAMPLE = 200  # distinct cells that are enough to tell what a column holds
 _NUMBER = re.compile(r"[-+−\d.,eE%()' €$£]*\d[-+−\d.,eE%()' €$£]*")
 
@@ -45,9 +43,13 @@ _NUMBER = re.compile(r"[-+−\d.,eE%()' €$£]*\d[-+−\d.,eE%()' €$£]*")
 class Column:
     """A column's cells, and what can be told from their shape."""
 
-    def __init__(self, header: Any, cells: pd.Series) -> None:
-        self.header, self.cells = str(header).strip(), cells
-        self.plain = plain(self.header)
+    def __init__(self, frame: pd.DataFrame, position: int, header: Any) -> None:
+        self._frame, self.position = frame, position
+        self.header, self.plain = str(header).strip(), plain(str(header).strip())
+
+    @cached_property
+    def cells(self) -> pd.Series:
+        return self._frame.iloc[:, self.position]
 
     @cached_property
     def _factors(self) -> tuple[Any, Any]:
@@ -92,7 +94,8 @@ class Column:
         """Whether its header is on the short list of those that only describe a row."""
         pattern = f"{_DESCRIPTIVE}|{_OF_UNITS}" if kind == "generators" else _DESCRIPTIVE
         name = plain(split_unit(self.header)[0])
-        return self.is_silent(kind) or bool(re.fullmatch(pattern, name))
+        is_index = self.position == 0 and self.header in NO_HEADER
+        return is_index or self.is_silent(kind) or bool(re.fullmatch(pattern, name))
 
     def is_silent(self, kind: str) -> bool:
         return bool(re.fullmatch(f"{_SILENT}|{_CARRIED.get(kind, _SILENT)}", self.plain))
@@ -107,9 +110,10 @@ def count_distinct(*columns: Any) -> int:
     return int((~pd.DataFrame(dict(enumerate(columns))).duplicated()).sum())
 
 
-def _unused(frame: pd.DataFrame, used: Any) -> list[Column]:
+def columns_of(frame: pd.DataFrame, but: Container[Any] = ()) -> list[Column]:
+    """A table's columns, whose headers may repeat, but for some."""
     headers = enumerate(frame.columns.tolist())
-    return [Column(header, frame.iloc[:, i]) for i, header in headers if header not in used]
+    return [Column(frame, i, header) for i, header in headers if header not in but]
 
 
 def review(cells: Cells, used: dict[str, str], single_hour: bool) -> list[str]:
@@ -118,11 +122,12 @@ def review(cells: Cells, used: dict[str, str], single_hour: bool) -> list[str]:
     used: the header that each of our columns had.
     """
     kind, noted, doubts, steps = cells.kind, [], [], []
-    for column in _unused(cells.frame, used):
+    for column in columns_of(cells.frame, used):
         doubt = _as_ours(column, cells, used)
         if not column.is_silent(kind.name) and column.sample:
             noted.append(repr(column.header))
-        if not column.is_descriptive(kind.name) and column.sample:
+        is_planned = column.plain == "year" and kind.index is None  # a unit has one, and no bid
+        if (is_planned or not column.is_descriptive(kind.name)) and column.sample:
             is_timed = column.holds_dates or bool(words(column.header) & {*HOUR_COLUMNS, "mtu"})
             if len(column.sample) > 1 and (is_timed or _repeats_rows(column, cells)):
                 steps.append(column.header)
@@ -141,37 +146,45 @@ def review(cells: Cells, used: dict[str, str], single_hour: bool) -> list[str]:
 def _as_ours(column: Column, cells: Cells, used: dict[str, str]) -> str | None:
     """The doubt that a column could be one of ours, whatever its header. Certainty is an error."""
     kind, where = cells.kind, f"{cells.title}: column {column.header!r}"
-    is_descriptive = column.is_descriptive(kind.name)
     if "direction" in kind.known and "direction" not in used:
         said = [words(text) for text in column.sample]
         if any(text & DOWN for text in said):
             advice = "Without 'up' or 'down' in a column 'direction', every row is upward"
-            if all(text & {"up", *DOWN} for text in said) and not is_descriptive:
+            if all(text & {"up", *DOWN} for text in said):
                 raise InputError(f"{where} holds directions. {advice}.")
             return f"mentions downward reserve. {advice}"
     if kind.index not in used and _numbers_rows(column, cells):
-        doubt = f"seems to number the rows, which count from 0. If so, call it {kind.index!r}"
-        if not is_descriptive:
-            raise InputError(f"{where} {doubt}; if not, drop it.")
-        return doubt if kind.index == "name" else None
+        advice = f"Call it {kind.index!r}, or drop it"
+        raise InputError(f"{where} seems to number the rows, which would count from 0. {advice}.")
     for text in column.sample[:3] if kind.required and not column.is_silent(kind.name) else ():
         if is_unit(text) and other_unit(f"in {text}", scales=kind.name != "branches"):
             raise InputError(f"{where} states a unit that is not ours ({text}). Convert it.")
-    for role in ("node", "from", "to"):
-        # Only a weak alias is in doubt: a zone is a node in a zonal market, and in no other.
-        if re.search("zone|area|location", plain(used.get(role, ""))):
-            is_rival = candidates([column.header], role) or column.plain == "name"
-            are_labels = not column.holds_numbers or column.says(r"\d+(\.0)?").all()
-            is_unknown = are_labels and not is_descriptive
-            if (is_rival or is_unknown) and (column.texts != _tidy(cells.frame[role])).any():
-                return f"could be {role!r}, which is taken from {used[role]!r}. Call one {role!r}"
+    for role, header in used.items():
+        is_alias = role not in kind.measures and plain(header) != plain(role)
+        if is_alias and _rivals(column, cells, role, header):
+            return f"could be {role!r}, which is taken from {header!r}. Call one of them {role!r}"
     return None
+
+
+def _rivals(column: Column, cells: Cells, role: str, header: str) -> bool:
+    """Whether a column could fill a role that is filled under another header than our own."""
+    could, is_weak = bool(candidates([column.header], role)), _WEAK.search(plain(header))
+    own = _tidy(cells.frame[role]) if could or is_weak else []
+    if is_weak:  # then so could any labels that we do not know
+        are_labels = not column.holds_numbers or column.says(r"\d+(\.0)?").all()
+        is_unknown = column.plain in ("name", "id") or not column.is_descriptive(cells.kind.name)
+        could |= are_labels and is_unknown
+    elif could:  # if the two share no label, a wrong choice ends in an error
+        could = not _WEAK.search(column.plain) and bool({*column.texts} & {*own})
+    return could and (column.texts != own).any()
 
 
 def _by_shape(column: Column, cells: Cells) -> str | None:
     """The doubt about a column that is not known to be descriptive."""
-    said = words(column.header)
-    is_ours = said & _OUR_WORDS or any(candidates([*said], name) for name in cells.kind.measures)
+    headers = [column.header, *words(column.header)]
+    is_ours = _OUR_WORDS & {*headers} or any(
+        candidates(headers, name) for name in cells.kind.measures
+    )
     if is_ours and column.holds_numbers and re.search("[1-9]", "".join(column.sample)):
         return "is called like one of ours, but its numbers are not used. Rename it, or drop it"
     if column.sorts_rows:
@@ -185,37 +198,36 @@ def _numbers_rows(column: Column, cells: Cells) -> bool:
     if not (kind.name == "generators" or kind.index == "node") or index.name is not None:
         return False
     is_counted = cells.page or isinstance(index, pd.RangeIndex)
-    if not is_counted and not (index.dtype.kind in "iu" and candidates([column.header], "name")):
-        return False
-    if kind.name == "nodes" and column.is_silent("nodes"):
+    is_named_so = index.dtype.kind in "iu" and candidates([column.header], str(kind.index))
+    # A remark or an id may be a row's name. What else describes it is not, nor is a node's name.
+    may_name = re.fullmatch("id" if kind.name == "nodes" else f"id|{_REMARKS}", column.plain)
+    if not (is_counted or is_named_so) or (column.is_descriptive(kind.name) and not may_name):
         return False
     texts = [text.removesuffix(".0") for text in column.texts]
     if not texts or not all(map(str.isdecimal, texts)) or len(set(texts)) < len(texts):
         return False
     numbers, rows = list(map(int, texts)), list(range(len(index)) if cells.page else index)
     counts_on = len(rows) > 1 and max(numbers) - min(numbers) == len(rows) - 1
-    is_first = column.header == str(cells.frame.columns[0]).strip()
     collides = kind.index == "node" or bool(set(numbers) & set(rows))
-    return (counts_on or is_first) and collides and numbers != rows
+    return (counts_on or column.position == 0) and collides and numbers != rows
 
 
 def _repeats_rows(column: Column, cells: Cells) -> bool:
     """Whether the same nodes or units come back under each of a column's values."""
     names = [name for name in (cells.kind.index, *cells.kind.labels) if name in cells.frame]
     keys = [cells.frame[name].to_numpy() for name in names]
-    if not keys or 2 * count_distinct(*keys) > len(cells.frame):
+    if not keys or cells.frame[names[0]].nunique() * len(column.sample) > len(cells.frame):
         return False
     return count_distinct(*keys, column.texts) == count_distinct(*keys) * len(set(column.texts))
 
 
 def warn_of_labels(table: pd.DataFrame, kind: str, role: str, labels: Labels) -> None:
     """Warn of unused columns that name the things which `role` names, but others of them."""
-    doubts = []
-    for column in _unused(table, (*KINDS[kind].known, "time")):
+    for column in columns_of(table, (*KINDS[kind].known, "time")):
         if column.is_descriptive(kind) or len(column.sample) <= 3:  # `review` has seen to those
             continue
         texts = list(map(key, column.cells.tolist()))
         own = list(map(key, table.get(role, table.index)))
         if set(texts) <= labels.at.keys() and texts != own:
-            doubts.append(f"the column {column.header!r} names other {labels.kind}s than {role!r}.")
-    Cells(table, KINDS[kind], kind).warn(*doubts)
+            doubt = f"the column {column.header!r} names other {labels.kind}s than {role!r}."
+            Cells(table, KINDS[kind], kind).warn(doubt)

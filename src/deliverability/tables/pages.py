@@ -52,11 +52,6 @@ class Page:
         """Whether a row may be the header. Spaces part no header that has another delimiter."""
         return any(row) and not (self.by_spaces and set("".join(row)) & set(_DELIMITERS))
 
-    def header_at(self, lacks: Lacks) -> int | None:
-        """The position in `top` of the first row that lacks nothing."""
-        fits = (i for i, row in enumerate(self.top) if self.may_head(row) and not lacks(row))
-        return next(fits, None)
-
     def table(self, at: int, title: str) -> pd.DataFrame:
         """The cells under the header, by line number, without empty rows and repeated headers."""
         self.above, header = self.top[:at], self.top[at]
@@ -195,8 +190,15 @@ def _result(stored: Any, typed: Any, stale: bool) -> Any:
 
 
 def fitting(pages: Sequence[Page], lacks: Lacks) -> dict[Page, int]:
-    """The pages that hold the header, and where. Of a text, the split into most columns."""
-    found = {page: at for page in pages if (at := page.header_at(lacks)) is not None}
+    """The pages that hold a header, the first row that lacks nothing, and where it is.
+
+    Of a text, only the split into most columns.
+    """
+    found: dict[Page, int] = {}
+    for page in pages:
+        fits = (i for i, row in enumerate(page.top) if page.may_head(row) and not lacks(row))
+        if (at := next(fits, None)) is not None:
+            found[page] = at
     if not found or pages[0].is_sheet:
         return found
     # Spaces are inside names too, so they are the last resort.

@@ -19,6 +19,7 @@ from .labels import key
 from .pages import Page, fitting, holds_numbers, line_of, no_header, only_page, read_pages
 from .values import blank
 
+NO_HEADER = ("", "Unnamed: 0")  # as pandas and R write an index, and pandas reads it
 # What a row of units may hold under a column of names.
 _FILLER = re.compile(r"(?i)\W*(units?|text|str(ing)?|name|id|no|none|n/a|up/down|utc|ces?t)?\W*")
 _BASE = re.compile(r"(?i)(\d+)(?:[.,]0+)? ?MVA|base\W*(?:MVA)?\W*(\d+)")
@@ -67,12 +68,9 @@ def from_memory(source: Any, kind: Kind) -> Cells:
     elif len(kind.required) == 1 and isinstance(source, pd.Series | dict):
         source = {kind.required[0]: source}
     try:
-        frame = (source if type(source) is pd.DataFrame else pd.DataFrame(source)).copy()
-    except OverflowError:
-        raise InputError(f"{kind.name}: a number is too large") from None
-    except (ValueError, TypeError):
-        given = type(source).__name__
-        raise InputError(f"{kind.name}: expected a DataFrame or a path, not {given}") from None
+        frame = source.copy() if type(source) is pd.DataFrame else pd.DataFrame(source, copy=True)
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"{kind.name}: expected a DataFrame or a path ({error})") from None
     if kind.index is None and frame.index.name is None and frame.index.dtype.kind == "M":
         frame = frame.rename_axis("time")
     if frame.index.nlevels > 1 or _index_is_a_column(frame, kind):
@@ -218,7 +216,7 @@ def _column_of_names(cells: Cells, header: tuple[str, ...], taken: list[int]) ->
     """The column that names the rows under a header that only suggests it, such as "Unit ID"."""
     frame, role = cells.frame, str(cells.kind.index)
     likely = columns.candidates(header, role, taken)
-    if header[:1] in [("",), ("Unnamed: 0",)]:  # as pandas and R write an index
+    if header and header[0] in NO_HEADER:
         likely.append(0)
     if role == "node" and cells.page:
         return {role: [*likely, *match(header, ["name"]).values()][0]}
@@ -244,8 +242,8 @@ def _take_rows_of_units(cells: Cells, found: dict[str, int]) -> list[tuple[str, 
         first = frame[frame.columns[min(numeric.values())]].array[0] if numeric else ""
         if (isinstance(first, str) or blank(first)) and _starts_with_units(cells, found):
             rows.append(["" if blank(cell) else cell for cell in frame.iloc[0]])
-            counted = frame.index.equals(pd.RangeIndex(len(frame)))
-            cells.frame = frame.iloc[1:].reset_index(drop=True) if counted else frame[1:].copy()
+            counted, rest = frame.index.equals(pd.RangeIndex(len(frame))), frame.iloc[1:]
+            cells.frame = rest.reset_index(drop=True) if counted else rest.copy()
     stated = [(column, str(row[i])) for row in rows for column, i in numeric.items()]
     for column, unit in stated:
         if units.is_foreign(unit, measure := cells.kind.measures[column]):
@@ -281,7 +279,7 @@ def _check_units(cells: Cells, stated: list[tuple[str, str]], found: dict[str, i
     for column in ("cost", "value", "cost_fixed", "cost_quadratic"):
         if column in found and frame[column].dtype.kind == "O":
             texts += [cell for cell in frame[column].tolist() if isinstance(cell, str)]
-    named = sorted(units.currencies(" ".join(texts)))
+    named = sorted(units.currencies(" ".join(texts))) if texts else []
     if len(named) > 1:
         cells.warn(f"it mixes {' and '.join(named)}, and no currency is converted.")
     elif named:

@@ -53,13 +53,13 @@ class Assembler:
         all_ram = np.concatenate([ram, table.ram[on_links]])
         layout = self._layout(filled, tied_hubs(all_ptdf, all_ram))
 
-        by_node, by_link, _ = layout.split(all_ptdf)
+        parts = by_node, by_link, _ = layout.split(all_ptdf)
         effects = link_effects(by_node, by_link, layout.area, layout.from_area, layout.to_area)
         implied = ((effects == 0).all(axis=1) & (all_ram == 0))[: len(ram)]
         report.note(names[implied], "Equality rows hold by construction and are left out")
         report.notes += layout.report.notes
 
-        by_node, by_link, by_hub = layout.split(ptdf[~implied])
+        by_node, by_link, by_hub = (part[: len(ram)][~implied] for part in parts)
         index = pd.Index(names[~implied], dtype=object)
         extras: dict[str, Any] = {"period": period}
         if layout.links:

@@ -283,7 +283,7 @@ def _holds_dates(column: Column) -> bool:
     if is_headed_as_time(column.header):
         return not re.fullmatch(r"\d{1,4}(\.0)?|\d\d?[ABab]|\D*\d{0,3}", first)
     # A name may begin with a date.
-    rest = re.sub(r"(?i)^t|z$|utc|gmt|ces?t|[ap]m", "", DATE.sub("", first))
+    rest = re.sub(r"(?i)^t|z$|utc|gmt|ces?t|[ap]m|(?<=\d)h", "", DATE.sub("", first))
     return bool(DATE.match(first)) and not re.search(r"[A-Za-z]", rest)
 
 

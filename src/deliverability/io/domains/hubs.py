@@ -81,21 +81,19 @@ class Layout:
         text = "Virtual hubs without a partner stay nodes, and are idle unless their exchange is "
         note(outward, text + "given as load or in net positions", warn and changes_flows)
 
-        observers = [node for node in kinds if kinds[node] == "observer"]
-        if is_a_region([hub for hub in hubs if hub not in observers]):
-            text = "These zones stay nodes, although they do not trade in the region's auction"
-            note(observers, text, warn)
-        others = [node for node in zones if zones[node] == node and node not in observers]
+        strangers = [node for node in zones if zones[node] == node and self._is_strange(node)]
         text = "These hubs are not known to trade in the region's auction, and are taken as zones. "
-        note(list(filter(self._is_strange, others)), text + "For a cable's ends, see links=", warn)
+        note(strangers, text + "For a cable's ends, see links=", warn)
 
     def _is_strange(self, node: str) -> bool:
         """Whether a node lies outside the table's region, or is not named as a zone would be."""
         known = [hub for hub in map(known_hub, self._hubs) if hub]
         regions = {hub.region for hub in known if hub.kind in ("cable", "outward")}
+        if (hub := known_hub(node)) and hub.kind == "observer":
+            return is_a_region([other for other in self._hubs if other != node])
         if usual_name(node) in self._placed:
             return False
-        if hub := known_hub(node):
+        if hub:
             return bool(regions) and hub.region not in regions
         # A converter is often called after its zones.
         names_a_zone = bool(set(re.split(r"[\W_]", node)) & (self._zones.keys() - {node}))

@@ -10,7 +10,7 @@ import pandas as pd
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, listed
 from ...tables.columns import plain
-from ...tables.others import Column, count_distinct
+from ...tables.others import Column, columns_of, count_distinct
 from ..report import Report
 from .clock import FILLER, Clock, Times, counter_kind, is_headed_as_time
 
@@ -32,8 +32,7 @@ class Sheet:
         self.frame, self.title = frame, title
         self.word = "line" if delimiter else "row"  # what a message calls a row
         self.delimiter = delimiter or ","
-        self.columns = [Column(header, cells) for header, cells in frame.items()]
-        self.unused = self.columns
+        self.unused = self.columns = columns_of(frame)
         self.report = Report()
 
     def where(self, row: Any) -> str:

@@ -86,7 +86,7 @@ class Table:
             flags = None  # but a file of presolved rows alone still lacks the others
         self.presolved = flags
 
-        block = sheet.frame.iloc[:, [sheet.columns.index(column) for column in (ram, *by_hub)]]
+        block = sheet.frame.iloc[:, [column.position for column in (ram, *by_hub)]]
         block.columns = ["ram", *self.hubs]
         values = _numbers(block, sheet, limits, flags, decimal)
         self.ram, self.ptdf = values[:, 0].copy(), np.ascontiguousarray(values[:, 1:])
@@ -222,7 +222,7 @@ def _monitors(sheet: Sheet, names: Any, hubs: list[str]) -> Any:
     if not starts:
         return np.zeros(len(names), dtype=bool)
     named = [column for column in sheet.columns if re.search("cnec|name", column.plain)]
-    named.append(Column("name", pd.Series(names)))
+    named.append(Column(pd.DataFrame(names), 0, "name"))
     return np.any([column.says(f"({starts}).*") for column in named], axis=0)
 
 
