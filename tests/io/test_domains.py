@@ -208,14 +208,16 @@ def test_outage_flows_equal_those_with_the_branch_removed():
     secure = grid.with_outages()
     domain = secure.to_domain()
     margin = domain.ram - domain.ptdf @ position
+    emergency = grid.branches["emergency_rating"].fillna(grid.branches["rating"])
     for lost in grid.branches.index[::6]:
         cut = grid.replace(branches=grid.branches.drop(lost))
         assert (cut.areas.nunique() > 1) == (lost in grid.bridges)
         if lost not in grid.bridges:
             for name, row in cut.flows(position).iterrows():
-                intact = margin[f"{name} forward"]
-                found = margin.get(f"{name} forward under outage of {lost}", intact)
-                assert found == approx(row["rating"] - row["flow"], abs=1e-6)
+                element, limit = f"{name} forward under outage of {lost}", emergency[name]
+                if element not in margin:  # the outage does not change its flow
+                    element, limit = f"{name} forward", row["rating"]
+                assert margin[element] == approx(limit - row["flow"], abs=1e-6)
     assert f"{len(grid.bridges)} bridges" in secure.notes[0]
 
 
