@@ -6,9 +6,9 @@ rounds.py    cuts, until every snapshot is proven deliverable
 """
 
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -16,17 +16,16 @@ import pandas as pd
 
 from ..clearing.auction import Progress
 from ..common.arrays import sum_by
-from ..common.errors import InfeasibleError, InputError, SolverError
+from ..common.errors import InputError
 from ..io.report import refuse
 from ..lp.limits import NOTHING, deadline_after
-from ..lp.model import Infeasible
 from ..market.case import Case, remarks
 from ..market.sites import gather
 from ..studies.study import Study, study_of
 from ..tables import read_table
 from ..tables.labels import Labels
 from .program import Model
-from .reserve import Hour, Supply, System, add_market
+from .reserve import Hour, System, add_market, limit_offers
 from .rounds import Found, Rounds
 
 
@@ -88,77 +87,43 @@ def clear_pypsa(
         if extra_functionality is not None:
             extra_functionality(n, steps)
         model = Model(n, steps, deadline)
-        system, checked = System(model), method == "exact"
-        cases: dict[tuple[int, int], Case] = {}  # snapshots with the same tables share a case
-        hours = []
+        system, hours = System(model), []
         for bids, asks, weight, limits in zip(*tables, weights, system.limits, strict=True):
-            if (key := (id(bids), id(asks))) not in cases:
-                cases[key] = Case(
-                    system.grid, system.units, None, bids, asks, notes=system.report.notes
-                )
-            hours.append(add_market(model, cases[key], weight, limits, checked))
-        supply = Supply(system, hours)
-        supply.limit_power()
-        supply.limit_energy()
+            case = Case(system.grid, system.units, None, bids, asks, notes=system.report.notes)
+            hours.append(add_market(model, case, weight, limits, method == "exact"))
+        limit_offers(system, hours)
 
-        rounds = Rounds(model, hours, checked, gap, line)
-        status, best = _run(rounds), rounds.best
-        conditions = {"optimal": "optimal", "time_limit": "time_limit"}
-        model.hand_back(best.x, best.duals, conditions.get(status, "suboptimal"))
+        rounds = Rounds(model, hours, gap, line)
+        status, best = rounds.run(), rounds.best
+        condition = status if status in ("optimal", "time_limit") else "suboptimal"  # in linopy
+        model.hand_back(best.x, best.duals[0] if best.duals else None, condition)
 
         # What belongs to no snapshot, such as investment or the gap, is spread over all hours.
         spent = sum_by(rounds.snapshot + 1, rounds.whole.cost * best.x, len(steps) + 1)
-        welfare = -spent[1:] / weights - spent[0] / weights.sum() + 0.0
         left = 0.0 if status == "optimal" else max(float(best.cost - rounds.bound), 0.0)
-        note = f"The schedule is within {left:,.6g} of the optimum, over all snapshots."
-        records = [
-            {
-                "summary": {
-                    "status": status,
-                    "welfare": welfare[t],
-                    "welfare_bound": welfare[t] + left / weights.sum(),
-                    "reserve": best.x[hour.dr.indices].sum(),
-                    "seconds": (time.monotonic() - start) / len(steps),
-                    "notes": " ".join([*remarks(hour.case), *[note] * (left > 0)]) or None,
-                },
-                "tables": _tables(system, t, hour, best, weights[t]),
-            }
-            for t, hour in enumerate(hours)
-        ]
+        note = [f"Over all snapshots, welfare is within {left:,.6g} of the optimum."] * (left > 0)
+        records = []
+        for t, hour in enumerate(hours):
+            welfare = -spent[t + 1] / weights[t] - spent[0] / weights.sum() + 0.0
+            summary = {"status": status, "seconds": (time.monotonic() - start) / len(steps)}
+            summary |= {"welfare": welfare, "welfare_bound": welfare + left / weights.sum()}
+            summary["reserve"] = best.x[hour.dr.indices].sum()
+            summary["notes"] = " ".join(remarks(hour.case) + note) or None
+            records += [{"summary": summary, "tables": _tables(system, t, hour, best, weights[t])}]
         return study_of(pd.Index(list(steps), name="step", tupleize_cols=False), records)
-
-
-def _run(rounds: Rounds) -> str:
-    """The status. It raises only if there is no deliverable schedule to return."""
-    try:
-        return rounds.run()
-    except (TimeoutError, SolverError) as error:
-        if not len(rounds.best.x):
-            if isinstance(error, Infeasible):
-                raise InfeasibleError("PyPSA's model is infeasible, even without reserve") from None
-            raise
-        if isinstance(error, TimeoutError):
-            return "time_limit"
-        warnings.warn(f"clear_pypsa stopped before the optimum ({error})", RuntimeWarning, 3)
-        return "numerical_trouble"
 
 
 @contextmanager
 def _restored_on_failure(network: Any) -> Iterator[None]:
-    fields = dict(vars(network))
-    parts = [
-        (part, part.static.copy(), {name: table.copy() for name, table in part.dynamic.items()})
-        for part in network.components.values()
-    ]
+    fields, parts = dict(vars(network)), list(network.components.values())
+    tables = [(part.static.copy(), deepcopy(part.dynamic)) for part in parts]
     try:
         yield
     except BaseException:
         vars(network).clear()
         vars(network).update(fields)
-        for part, static, dynamic in parts:
-            part.static = static
-            part.dynamic.clear()
-            part.dynamic.update(dynamic)
+        for part, kept in zip(parts, tables, strict=True):
+            part.static, part.dynamic = kept
         raise
 
 
@@ -208,13 +173,13 @@ def _tables(system: System, t: int, hour: Hour, best: Found, weight: float) -> d
         "links": [links.index, links.fillna(0)],
         "flows": [branches, x[system.flows[t, : len(branches)]]],
     }
-    if best.duals is not None and best.own_duals is not None:
+    if best.duals:
         both = reserve.suppliers.join(reserve.requirements)
         sites, row = gather(both.node, both.service, reserve.sign)
         is_buyer = np.arange(len(both)) >= len(reserve.suppliers)
         prices = np.full((2, len(sites)), np.nan)
-        prices[1 * is_buyer, row] = best.own_duals[hour.price_rows.indices] / weight + 0.0
-        shadow = -best.duals[hour.limits] / weight
+        prices[1 * is_buyer, row] = best.duals[1][hour.price_rows.indices] / weight + 0.0
+        shadow = -best.duals[0][hour.limits] / weight
         priced = np.flatnonzero(shadow > 1e-9)
         energy = network.components["Bus"].dynamic["marginal_price"].loc[when]
         tables["energy_prices"] = [energy.index, energy]

@@ -36,14 +36,10 @@ class Program(LP):
         super().__init__(deadline, presolve="on", simplex_scale_strategy=2, **DEVEX)
         cost, lower, upper, matrix, least, most = arrays
         self.columns = self.add_variables(len(cost), cost=cost, lower=lower, upper=upper)
-        self.add_rows(matrix, least, most)
-
-    def add_rows(self, matrix: Any, least: Floats, most: Floats) -> Block:
         rows = sparse.csr_array(matrix)
         entries = rows.nnz, rows.indptr, rows.indices, rows.data
         self._check(self._highs.addRows(len(least), least, most, *entries))
-        self.row_count += len(least)
-        return Block(np.arange(self.row_count - len(least), self.row_count))
+        self.row_count = len(least)
 
     def arrays(self) -> Arrays:
         self._highs.ensureColwise()
@@ -53,13 +49,14 @@ class Program(LP):
         cost, lower, upper = map(np.array, (lp.col_cost_, lp.col_lower_, lp.col_upper_))
         return Arrays(cost, lower, upper, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
 
-    def branch(
-        self, integers: Block, start: Floats | None, enough: Callable[[float, float], bool]
-    ) -> tuple[Floats, float]:
-        """Solve as a MILP, until `enough(bound, cost)`. Returns the integers and the bound."""
+    def branch(self, integers: Block, start: Floats, enough: Callable[..., bool]) -> Floats:
+        """Solve as a MILP, from a `start` that may be empty. Returns the values of the integers.
+
+        `enough(bound, cost)` hears of all progress, and says whether to stop.
+        """
         highs = self._highs
         highs.changeColsIntegrality(len(integers), integers.indices, np.ones(len(integers), "u1"))
-        if start is not None:
+        if len(start):
             highs.setSolution(len(start), self.columns.indices, start)
 
         def watch(event: Any) -> None:
@@ -71,10 +68,11 @@ class Program(LP):
         status = self._run()
         if status == _Status.kInfeasible:
             raise Infeasible("the MILP is infeasible")
-        if status not in (_Status.kOptimal, _Status.kInterrupt):
+        if status == _Status.kOptimal:
+            enough(highs.getInfo().mip_dual_bound, highs.getObjectiveValue())
+        elif status != _Status.kInterrupt:
             raise SolverError(f"HiGHS ended with status {highs.modelStatusToString(status)}")
-        values = np.array(highs.getSolution().col_value)[integers.indices]
-        return values.round(), highs.getInfo().mip_dual_bound
+        return np.array(highs.getSolution().col_value)[integers.indices].round()
 
 
 def picking(positions: Ints, count: int) -> Any:
@@ -98,39 +96,26 @@ class Model:
         width = max(model.variables[name].range[1] for name in model.variables) + 1
         height = max(model.constraints[name].range[1] for name in model.constraints) + 1
 
-        def placed(labels: Ints, values: Any, count: int) -> Any:
-            return np.bincount(labels, values, count)
-
-        self._flip = placed(given.clabels, np.where(given.sense == ">", -1, 1), height)
-        entries = sparse.coo_array(given.A)
-        row, column = given.clabels[entries.row], given.vlabels[entries.col]
-        self.matrix = sparse.csr_array(
-            (entries.data * self._flip[row], (row, column)), (height, width)
-        )
-        self.matrix.eliminate_zeros()
-        self.right = placed(given.clabels, given.b, height) * self._flip
-        self.integers = Block(given.vlabels[given.vtypes != "C"].astype(np.intp))
-        self.x, self._exists = Block(np.arange(width)), placed(given.vlabels, None, width) > 0
+        rows, columns = picking(given.clabels, height), picking(given.vlabels, width)
+        self._flip = np.where(given.sense == ">", -1.0, 1.0) @ rows
+        self.matrix = sparse.csr_array(sparse.diags_array(self._flip) @ rows.T @ given.A @ columns)
+        self.right = self._flip * (given.b @ rows)
+        self.x, self.integers = Block(np.arange(width)), Block(given.vlabels[given.vtypes != "C"])
+        self.cost, lower, upper = given.c @ columns, given.lb @ columns, given.ub @ columns
 
         # Most of PyPSA's rows bound a single variable, and the simplex is far faster without them.
-        is_equation = placed(given.clabels, given.sense == "=", height) > 0
+        is_equation = (given.sense == "=") @ rows > 0
         is_bound = (np.diff(self.matrix.indptr) == 1) & ~is_equation
         self._bounds, kept = np.flatnonzero(is_bound), np.flatnonzero(~is_bound)
-        cost, lower, upper = (
-            placed(given.vlabels, v, width) for v in (given.c, given.lb, given.ub)
-        )
-        column, factor, bound = self._as_bounds()
+        singles = self.matrix[self._bounds]
+        column, factor, bound = singles.indices, singles.data, self.right[is_bound] / singles.data
         np.maximum.at(lower, column[factor < 0], bound[factor < 0])
         np.minimum.at(upper, column[factor > 0], bound[factor > 0])
+        self._as_bounds = column, factor, bound
         least = np.where(is_equation, self.right, -np.inf)[kept]
-        arrays = Arrays(cost, lower, upper, self.matrix[kept], least, self.right[kept])
-        self.lp, self.cost = Program(arrays, deadline), cost
+        arrays = Arrays(self.cost, lower, upper, self.matrix[kept], least, self.right[kept])
+        self.lp = Program(arrays, deadline)
         self._uses = [(Block(np.arange(len(kept))), picking(kept, height))]
-
-    def _as_bounds(self) -> tuple[Ints, Floats, Floats]:
-        """For each row of one variable: that variable, its factor and its bound."""
-        rows = self.matrix[self._bounds]
-        return rows.indices, rows.data, self.right[self._bounds] / rows.data
 
     def use(self, weights: Any, amounts: Expression) -> None:
         """Add the rows `amounts <= weights @ slack`. `weights` is sparse, over linopy's rows."""
@@ -140,7 +125,7 @@ class Model:
     def duals(self) -> Floats:
         """The last dual of each of linopy's rows, with the share of all that use its slack."""
         duals: Any = sum(self.lp.dual(rows) @ weights for rows, weights in self._uses)
-        column, factor, bound = self._as_bounds()
+        column, factor, bound = self._as_bounds
         dual = self.lp.reduced_cost(Block(column)) / factor
         binding = np.flatnonzero((dual < 0) & (abs(self.lp.x[column] - bound) < 1e-7))
         first = binding[np.unique(column[binding], return_index=True)[1]]
@@ -167,13 +152,12 @@ class Model:
 
     def snapshot_of_variables(self) -> Ints:
         """By variable: the position of its snapshot, or -1 if it has none."""
-        position = np.full(len(self.x), -1)
+        position = np.full(self.lp.column_count + 1, -1)  # the last takes what is ABSENT
         for _, variable in self.linopy.variables.items():
             if "snapshot" in variable.dims:
                 labels = variable.labels.transpose(..., "snapshot")
                 position[labels.to_numpy()] = self.snapshots.get_indexer(labels.indexes["snapshot"])
-        position[ABSENT] = -1
-        return position
+        return position[:-1]
 
     def hand_back(self, x: Floats, duals: Floats | None, condition: str) -> None:
         """Write a solution into the network, as `optimize` does."""
@@ -182,7 +166,7 @@ class Model:
         network, x = self.network, x[: len(self.x)].copy()
         x[self.integers.indices] = x[self.integers.indices].round()
         dual = np.full(len(self.right), np.nan) if duals is None else duals * self._flip + 0.0
-        solution = Solution(np.where(self._exists, x + 0.0, np.nan), dual, float(self.cost @ x))
+        solution = Solution(x + 0.0, dual, float(self.cost @ x))
         self.linopy.assign_result(Result(Status.process("ok", condition), solution))
         network.optimize.assign_solution()
         network.optimize.assign_duals()
@@ -193,14 +177,11 @@ class Model:
 
 def _check(network: Any) -> None:
     """Refuse all but a plain linear or mixed-integer minimisation."""
-    model = network.model
-    if model.is_quadratic:
-        for part in network.components.values():
-            if "marginal_cost_quadratic" in part.static:
-                squared = network.get_switchable_as_dense(
-                    part.name, "marginal_cost_quadratic"
-                ).any()
-                refuse(squared.index[squared], f"cannot model quadratic costs of {part.list_name}")
+    model, square = network.model, "marginal_cost_quadratic"
+    for part in network.components.values():
+        if model.is_quadratic and square in part.static:
+            has_one = network.get_switchable_as_dense(part.name, square).any()
+            refuse(has_one.index[has_one], f"cannot model quadratic costs of {part.list_name}")
     if model.is_quadratic or model.objective.sense != "min" or model.objective.scaling != 1:
         raise InputError("extra_functionality: the objective must stay a linear cost, unscaled")
     special = [*model.variables.sos, *model.variables.semi_continuous]

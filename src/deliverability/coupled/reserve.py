@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Ints
 from ..grid import Network
 from ..io.report import Report, refuse
 from ..lp.expressions import Block
@@ -18,6 +18,7 @@ class Hour(NamedTuple):
     """One snapshot's reserve market, and where it stands in the program."""
 
     case: Case  # its grid, bids and offers. All limits, and the cost of energy, stay in PyPSA
+    is_checked: bool  # whether its reserve must fit the grid
     limits: Ints  # by element: PyPSA's row whose slack is its margin
     r: Block  # by offer
     dr: Block  # by bid
@@ -32,10 +33,8 @@ class System:
         self.model, self.report, parts = model, Report(), model.network.components
         generators, storage = parts["Generator"].static, parts["StorageUnit"].static
         self.generators, self.storage = generators.index, storage.index
-        refuse(
-            self.generators.intersection(self.storage),
-            "a generator and a storage unit share a name",
-        )
+        shared = self.generators.intersection(self.storage)
+        refuse(shared, "a generator and a storage unit share a name")
         self.sign = np.r_[generators["sign"], storage["sign"]].astype(float)
         refuse(self.storage[storage["sign"] != 1], "cannot model the sign of these storage units")
         nodes = {**generators["bus"], **storage["bus"]}
@@ -80,17 +79,12 @@ class System:
         self.report.rule(links.index[still], text)
         return links.index[~still]
 
-    def by_unit(self, of_generators: str, of_storage: str) -> Ints:
-        """Snapshots by units: the labels of a variable."""
-        generators = self.model.labels(f"Generator-{of_generators}", self.generators)
-        return np.hstack([generators, self.model.labels(f"StorageUnit-{of_storage}", self.storage)])
-
 
 def _active(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["active"].astype(bool)]
 
 
-def add_market(model: Model, case: Case, weight: float, limits: Ints, by_island: bool) -> Hour:
+def add_market(model: Model, case: Case, weight: float, limits: Ints, is_checked: bool) -> Hour:
     """(1), (4) and (5a) for one snapshot. Reserve balances on each island, or else overall."""
     lp, reserve = model.lp, case.arrays.reserve
     offers, bids = reserve.offers, reserve.bids
@@ -101,86 +95,58 @@ def add_market(model: Model, case: Case, weight: float, limits: Ints, by_island:
     sales = lp.add(r.sum_by(offers.supplier, len(held)) - held == 0)
     purchases = lp.add(bought - dr.sum_by(bids.requirement, len(bought)) == 0)
     pools = Groups.of(suppliers.service, requirements.service)
-    if by_island:
+    if is_checked:
         pools = Groups.pools(case.arrays.grid, suppliers, requirements)
     lp.add(held.sum_by(pools.supplier, len(pools)) == bought.sum_by(pools.requirement, len(pools)))
-    return Hour(case, limits, r, dr, held.join(bought), sales.join(purchases))
+    return Hour(case, is_checked, limits, r, dr, held.join(bought), sales.join(purchases))
 
 
-class Supply:
-    """What limits the offers of all snapshots. A *cell* is one unit in one snapshot."""
+def limit_offers(system: System, hours: list[Hour]) -> None:
+    """(2) and (3), on PyPSA's own limits, and the charge that must stand behind storage."""
+    model, network, names = system.model, system.model.network, system.storage
+    # A cell is one unit in one snapshot. Tables are snapshots by generators, or by storage units.
+    cells = np.arange(len(hours) * len(system.units)).reshape(len(hours), -1)
+    generators, storage = np.hsplit(cells, [len(system.generators)])
+    r = Block().join(*(hour.r for hour in hours))
+    markets = [hour.case.arrays.reserve for hour in hours]
+    cell = np.concatenate([cells[t, each.offers.unit] for t, each in enumerate(markets)])
+    upward = np.concatenate([each.sign[each.offers.service] > 0 for each in markets])
+    per_mw = 1 / system.sign[cell % len(system.units)]  # of a unit's own variable
 
-    def __init__(self, system: System, hours: list[Hour]) -> None:
-        self.system, self.model, count = system, system.model, len(system.units)
-        self.r = Block().join(*(hour.r for hour in hours))
-        reserves = [hour.case.arrays.reserve for hour in hours]
-        self.cell = np.concatenate([t * count + r.offers.unit for t, r in enumerate(reserves)])
-        self.upward = np.concatenate([r.sign[r.offers.service] > 0 for r in reserves])
-        self.per_mw = 1 / system.sign[self.cell % count]  # of a unit's own variable
-        cells = np.arange(len(hours) * count).reshape(len(hours), count)
-        self.generators, self.storage = np.hsplit(cells, [len(system.generators)])
+    def limit(units: Ints, offers: Any, rows: Ints, factor: Any, *more: Any, less: Any = 0) -> None:
+        """`factor * r + more - less <= slack`, where `more` pairs signs with variables."""
+        own = np.flatnonzero(offers & np.isin(cell, units))
+        used, row = np.unique(np.searchsorted(units.ravel(), cell[own]), return_inverse=True)
+        factor, less = (np.broadcast_to(table, units.shape).flat[used] for table in (factor, less))
+        amounts = (r[own] * abs(per_mw[own])).sum_by(row, len(used)) * factor - less
+        amounts += sum(model.x[variables.flat[used]] * sign for sign, variables in more)
+        model.use(picking(rows.flat[used], len(model.right)), amounts)
 
-    def _limit(
-        self,
-        cells: Ints,
-        offers: Any,
-        rows: Ints,
-        factor: Any = 1.0,
-        more: Any = (),
-        less: Any = 0.0,
-    ) -> None:
-        """For each cell with such offers: `factor * r + more - less <= slack`.
+    for name in ("p_set", "p_dispatch_set", "p_store_set"):  # a unit with a set point cannot move
+        of_generators = model.labels(f"Generator-{name}", system.generators)
+        is_set = np.hstack([of_generators, model.labels(f"StorageUnit-{name}", names)]) != ABSENT
+        model.lp.bound(r[is_set.flat[cell]], 0, 0)
+    for side, offers in (("upper", upward == (per_mw > 0)), ("lower", upward != (per_mw > 0))):
+        limit(generators, offers, model.limits("Generator", "p", side, system.generators), 1)
 
-        `more` holds pairs of a sign and a variable. All tables are snapshots by units.
-        """
-        own = np.flatnonzero(offers & np.isin(self.cell, cells))
-        used, row = np.unique(np.searchsorted(cells.ravel(), self.cell[own]), return_inverse=True)
+    # Storage first stops doing the opposite, and then turns.
+    for same, opposite, offers in (("dispatch", "store", upward), ("store", "dispatch", ~upward)):
+        rows = model.limits("StorageUnit", f"p_{same}", "upper", names)
+        limit(storage, offers, rows, 1, (-1, model.labels(f"StorageUnit-p_{opposite}", names)))
 
-        def at(table: Any) -> Any:
-            return np.broadcast_to(table, cells.shape).ravel()[used]
-
-        amounts = (self.r[own] * abs(self.per_mw[own])).sum_by(row, len(used)) * at(factor)
-        amounts += sum(self.model.x[at(variables)] * sign for sign, variables in more)
-        self.model.use(picking(at(rows), len(self.model.right)), amounts - at(less))
-
-    def limit_power(self) -> None:
-        """(2) and (3), on PyPSA's own limits. A unit with a set point cannot move."""
-        model, system, upward = self.model, self.system, self.upward
-        settings = "p_set", "p_dispatch_set", "p_store_set"
-        is_set = np.any([system.by_unit(name, name) != ABSENT for name in settings], axis=0)
-        model.lp.bound(self.r[is_set.ravel()[self.cell]], 0, 0)
-        raises = upward == (self.per_mw > 0)
-        for side, offers in (("upper", raises), ("lower", ~raises)):
-            rows = model.limits("Generator", "p", side, system.generators)
-            self._limit(self.generators, offers, rows)
-        # Storage first stops doing the opposite, and then turns.
-        for same, opposite, offers in (
-            ("dispatch", "store", upward),
-            ("store", "dispatch", ~upward),
-        ):
-            stopped = model.labels(f"StorageUnit-p_{opposite}", system.storage)
-            rows = model.limits("StorageUnit", f"p_{same}", "upper", system.storage)
-            self._limit(self.storage, offers, rows, more=[(-1, stopped)])
-
-    def limit_energy(self) -> None:
-        """Storage can sustain a full call for the whole snapshot, from its start and its end."""
-        model, network, names = self.model, self.model.network, self.system.storage
-        static = network.components["StorageUnit"].static
-
-        def efficiency(name: str) -> Floats:
-            table = network.get_switchable_as_dense("StorageUnit", f"efficiency_{name}")
-            return table.loc[model.snapshots, names].to_numpy(float)
-
-        end = model.labels("StorageUnit-state_of_charge", names)
-        start, initial = np.roll(end, 1, axis=0), np.zeros(end.shape)
-        given = ~static["cyclic_state_of_charge"].to_numpy(bool) & (end[0] != ABSENT)
-        start[0, given], initial[0, given] = ABSENT, static["state_of_charge_initial"][given]
-        length = network.snapshot_weightings["stores"].loc[model.snapshots].to_numpy()[:, None]
-        for side, offers, sign, energy in (
-            ("lower", self.upward, 1, length / efficiency("dispatch").clip(1e-9)),
-            ("upper", ~self.upward, -1, length * efficiency("store")),
-        ):
-            rows = model.limits("StorageUnit", "state_of_charge", side, names)
-            self._limit(self.storage, offers, rows, energy)
-            at_start = [(sign, end), (-sign, start)]
-            self._limit(self.storage, offers, rows, energy, at_start, sign * initial)
+    # It can sustain a full call for the whole snapshot, from its charge at the end and the start.
+    static, dense = network.components["StorageUnit"].static, network.get_switchable_as_dense
+    end = model.labels("StorageUnit-state_of_charge", names)
+    start, initial = np.roll(end, 1, axis=0), np.zeros(end.shape)
+    given = ~static["cyclic_state_of_charge"].to_numpy(bool) & (end[0] != ABSENT)
+    start[0, given], initial[0, given] = ABSENT, static["state_of_charge_initial"][given]
+    length = network.snapshot_weightings["stores"].loc[model.snapshots].to_numpy()[:, None]
+    for side, offers, sign, way in (
+        ("lower", upward, 1, "dispatch"),
+        ("upper", ~upward, -1, "store"),
+    ):
+        efficiency = dense("StorageUnit", f"efficiency_{way}", model.snapshots)[names]
+        mwh = length / efficiency.to_numpy(float).clip(1e-9) ** sign  # of charge, per MW called
+        rows = model.limits("StorageUnit", "state_of_charge", side, names)
+        limit(storage, offers, rows, mwh)
+        limit(storage, offers, rows, mwh, (sign, end), (-sign, start), less=sign * initial)

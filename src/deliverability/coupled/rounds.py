@@ -6,6 +6,8 @@ held where they are. That gives a deliverable schedule, and most of the cuts tha
 """
 
 import time
+import warnings
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -13,10 +15,11 @@ import numpy as np
 from scipy import sparse
 
 from ..clearing.auction import Progress
-from ..common.arrays import Floats, Ints
-from ..common.errors import SolverError
-from ..lp.expressions import Block, dot
+from ..common.arrays import Floats, Ints, sum_by
+from ..common.errors import InfeasibleError, SolverError
+from ..lp.expressions import NOISE, Block, dot
 from ..lp.limits import TOLERANCE
+from ..lp.model import Infeasible
 from ..realtime.booking import Booking
 from ..realtime.cuts import Multipliers, deepest_cut
 from ..realtime.proof import Proof
@@ -25,6 +28,11 @@ from .program import Arrays, Model, Program, picking
 from .reserve import Hour
 
 _CUTS_PER_ROUND = 10
+# Many schedules tie, and the simplex picks one that touches its cuts, next to others not yet known.
+# So a repair is paid _REWARD for each MW, up to _SPARE, by which it clears a cut. That halves its
+# rounds. It is judged by its true cost all the same.
+_REWARD = 1e-4
+_SPARE = 20.0
 
 
 class Found(NamedTuple):
@@ -32,8 +40,10 @@ class Found(NamedTuple):
 
     cost: float
     x: Floats
-    duals: Floats | None = None  # of linopy's rows
-    own_duals: Floats | None = None  # of the program's
+    duals: tuple[Floats, Floats] | None = None  # of linopy's rows, and of the program's own
+
+
+_NONE = Found(np.inf, np.zeros(0))
 
 
 class Cuts:
@@ -41,7 +51,7 @@ class Cuts:
 
     def __init__(self, model: Model, hour: Hour) -> None:
         self.model, self.hour, width = model, hour, model.lp.column_count
-        limits = model.matrix[hour.limits]
+        self.market, limits = hour.case.arrays, model.matrix[hour.limits]
         limits.resize(len(hour.limits), width)
         # That vector is `matrix @ x - right`.
         self.matrix = sparse.vstack([picking(hour.totals.indices, width), limits], "csr")
@@ -57,9 +67,9 @@ class Cuts:
         depth[had] = 0
         if len(over := np.flatnonzero(depth > TOLERANCE)):
             return over[np.argsort(-depth[over])][:_CUTS_PER_ROUND].tolist()
-        market = self.hour.case.arrays
-        held, bought, excess = np.split(point, [len(market.reserve.suppliers), len(self.hour.totals)])
-        booking, buying = Booking.of_totals(market, held, bought, -excess)
+        totals, excess = np.split(point, [len(self.hour.totals)])
+        held, bought = np.split(totals, [len(self.market.reserve.suppliers)])
+        booking, buying = Booking.of_totals(self.market, held, bought, -excess)
         if not len(buying):
             return []
         recourse, kept = reduced(booking, self.model.lp.deadline)
@@ -70,26 +80,24 @@ class Cuts:
         if not found:
             return []
         # Equal overloads most likely have the same duals.
-        distinct = {round(finding.overload, 9): finding.multipliers for finding in found}
-        new = sparse.csr_array(np.array([self._cut(duals, bought) for duals in distinct.values()]))
+        distinct = {round(finding.overload, 9): finding.multipliers for finding in found}.values()
+        elements = np.unique(np.concatenate([duals.elements for duals in distinct]))
+        ptdf = self.market.grid.ptdf(elements)
+        rows = [self._cut(d, ptdf[elements.searchsorted(d.elements)], bought) for d in distinct]
+        new = sparse.csr_array(np.array(rows))
         if (new @ point).max() < TOLERANCE / 2:
             raise SolverError("an overload was found that no cut confirms")
         self.known = sparse.vstack([self.known, new], "csr")
         return list(range(len(depth), self.known.shape[0]))
 
-    def _cut(self, duals: Multipliers, bought: Floats) -> Floats:
-        market = self.hour.case.arrays
-        ptdf, both = (
-            market.grid.ptdf(duals.elements),
-            (market.reserve.suppliers, market.reserve.requirements),
-        )
-        selling, buying = (duals.pi(market.grid, sites, ptdf[:, sites.node]) for sites in both)
-        cut = deepest_cut(duals, selling, buying, bought.clip(0), market.calls)
+    def _cut(self, duals: Multipliers, ptdf: Floats, bought: Floats) -> Floats:
+        grid, reserve = self.market.grid, self.market.reserve
+        at_suppliers = duals.pi(grid, reserve.suppliers, ptdf[:, reserve.suppliers.node])
+        at_requirements = duals.pi(grid, reserve.requirements, ptdf[:, reserve.requirements.node])
+        cut = deepest_cut(duals, at_suppliers, at_requirements, bought.clip(0), self.market.calls)
         self.patterns[cut.pattern.tobytes()] = cut.pattern
-        row = np.r_[
-            cut.on_held, cut.on_bought, np.bincount(cut.elements, cut.mu, len(self.hour.limits))
-        ]
-        return np.where(abs(row) > 1e-11, row, 0.0)
+        row = np.r_[cut.on_held, cut.on_bought, sum_by(cut.elements, cut.mu, len(grid.ram))]
+        return np.where(abs(row) > NOISE, row, 0.0)
 
     def add_to_whole(self, numbers: list[int]) -> None:
         """Written on flows, a cut is sparse, and the dual of a bus's balance stays its price."""
@@ -109,18 +117,20 @@ class Cuts:
         now = (whole.matrix @ x)[rows]
         bounds = (whole.lower - x)[free].clip(max=0), (whole.upper - x)[free].clip(0)
         sides = (whole.least[rows] - now).clip(max=0), (whole.most[rows] - now).clip(0)
-        lp = Program(
-            Arrays(whole.cost[free], *bounds, columns[rows], *sides), self.model.lp.deadline
-        )
+        arrays = Arrays(whole.cost[free], *bounds, columns[rows], *sides)
+        lp = Program(arrays, self.model.lp.deadline)
         point, on_changes, repaired = self.matrix @ x - self.right, self.matrix[:, free], x.copy()
         had, new = [], self.in_whole
         while new:
             had += new
             cuts = self.known[new]
-            lp.add_rows(cuts @ on_changes, np.full(len(new), -np.inf), (-cuts @ point).clip(0))
+            spare = lp.add_variables(len(new), cost=-_REWARD, upper=_SPARE)
+            lp.add(dot(cuts @ on_changes, lp.columns) + spare <= (-cuts @ point).clip(0))
             lp.solve()
-            repaired[free] = x[free] + lp.x
+            repaired[free] = x[free] + lp.value(lp.columns)
             new = self.broken(repaired, had)
+        lp.set_costs(Block(np.arange(len(free), lp.column_count)), 0)
+        lp.solve()  # without the reward, only the cuts that matter have a price
         self.add_to_whole(np.array(had)[lp.duals[len(rows) :] < -1e-9].tolist())
         return repaired
 
@@ -128,92 +138,93 @@ class Cuts:
 class Rounds:
     """The driver. It keeps the best schedule and the best bound, in case the run stops."""
 
-    def __init__(
-        self, model: Model, hours: list[Hour], checked: bool, gap: float, line: Progress
-    ) -> None:
+    def __init__(self, model: Model, hours: list[Hour], gap: float, line: Progress) -> None:
         self.model, self.lp, self.gap, self.line = model, model.lp, gap, line
-        self.cuts = [Cuts(model, hour) for hour in hours] if checked else []
+        self.cuts = [Cuts(model, hour) for hour in hours if hour.is_checked]
         self.whole = model.lp.arrays()  # without cuts
-        self.reserve = [hour.r.join(hour.dr, hour.totals).indices for hour in hours]
-        self.snapshot = np.full(self.lp.column_count, -1)  # by variable, or -1 if it has none
-        self.snapshot[: len(model.x)] = model.snapshot_of_variables()
-        for position, variables in enumerate(self.reserve):
-            self.snapshot[variables] = position
-        self.best, self.bound = Found(np.inf, np.zeros(0)), -np.inf
+        self.snapshot = model.snapshot_of_variables()
+        for position, hour in enumerate(hours):
+            self.snapshot[hour.r.join(hour.dr, hour.totals).indices] = position
+        self.best, self.bound = _NONE, -np.inf
 
     def run(self) -> str:
-        """Returns the status. The best schedule and the bound outlive an exception."""
-        integers = self.model.integers
-        if not len(integers):
-            self._converge(self.gap, self._keep, is_bound=True)
-        else:  # the relaxation finds most cuts, at a small share of a MILP's cost
-            self._converge(self.gap / 10, lambda found: None, is_bound=True)
-        while len(integers) and self.best.cost - self.bound > self.gap + _rounding(self.bound):
-            count = self.lp.row_count
-            is_finished = self._commit(integers)
-            self._converge(0.0, self._keep, is_bound=False)
-            if is_finished and self.lp.row_count == count:  # only the MILP's tolerances are left
-                return "within_gap" if self.gap else "optimal"
-        is_optimal = self.best.cost - self.bound <= _rounding(self.bound)
-        return "optimal" if is_optimal and self.best.duals is not None else "within_gap"
+        """Returns the status. It raises only if there is no deliverable schedule to return."""
+        try:
+            if len(self.model.integers):
+                self._commit()
+            else:
+                self._converge(self.gap, self._keep, is_bound=True)
+        except (TimeoutError, SolverError) as error:
+            if self.best is _NONE and isinstance(error, Infeasible):
+                raise InfeasibleError("PyPSA's model is infeasible, even without reserve") from None
+            if self.best is _NONE:
+                raise
+            if isinstance(error, TimeoutError):
+                return "time_limit"
+            warnings.warn(f"clear_pypsa stopped before the optimum ({error})", RuntimeWarning, 3)
+            return "numerical_trouble"
+        return "within_gap" if self.gap and not _is_within(0, self.best, self.bound) else "optimal"
 
-    def _keep(self, found: Found) -> None:
-        if found.cost < self.best.cost + (0 if found.duals is None else _rounding(found.cost)):
+    def _keep(self, found: Found = _NONE) -> None:
+        """Prices are worth a rounding error."""
+        if found.cost < self.best.cost or (found.duals and _is_within(0, found, self.best.cost)):
             self.best = found
-        self._show()
+        self.line.show(-self.bound, None if self.best is _NONE else -self.best.cost)
 
-    def _show(self) -> None:
-        self.line.show(-self.bound, -self.best.cost if len(self.best.x) else None)
-
-    def _converge(self, gap: float, keep: Any, is_bound: bool) -> None:
+    def _converge(self, gap: float, keep: Callable[[Found], Any], is_bound: bool) -> None:
         """Add cuts to the LP until a deliverable schedule is within `gap` of its cost."""
-        lp, cost, best = self.lp, self.whole.cost, Found(np.inf, np.zeros(0))
-        is_continuous = ~np.isin(np.arange(len(cost)), self.model.integers.indices)
+        best = _NONE
         while True:
-            lp.solve()
-            least, duals, own_duals = lp.objective, self.model.duals(), lp.duals
+            self.lp.solve()
+            least, duals = self.lp.objective, (self.model.duals(), self.lp.duals)
             if is_bound:
                 self.bound = least
-            if best.cost - least > gap + _rounding(least):
-                x, failing = lp.x.copy(), []
-                for position in range(len(self.cuts)):  # energy alone is always deliverable
-                    x[self.reserve[position]] = 0
-                keep(Found(float(cost @ x), x))
-                for position, cuts in enumerate(self.cuts):
-                    self._show()
-                    if broken := cuts.broken(lp.x, cuts.in_whole):
-                        cuts.add_to_whole(broken)
-                        failing.append(position)
-                x = np.where(np.isin(self.snapshot, failing), x, lp.x)
-                for position in failing:
-                    free = np.flatnonzero((self.snapshot == position) & is_continuous)
-                    x = self.cuts[position].repair(x, free, self.whole)
-                    keep(Found(float(cost @ x), x))
-                best = min(best, Found(float(cost @ x), x), key=lambda found: found.cost)
-            if best.cost - least <= _rounding(least):  # so the LP's duals are optimal too
-                return keep(Found(best.cost, best.x, duals, own_duals))
-            if best.cost - least <= gap:
-                return keep(best)
+            for x in () if _is_within(gap, best, least) else self._repairs(self.lp.x):
+                keep(found := Found(float(self.whole.cost @ x), x))
+                best = found if found.cost < best.cost else best
+            if _is_within(0, best, least):  # so the LP's duals are optimal too
+                return keep(best._replace(duals=duals))
+            if _is_within(gap, best, least):
+                return
 
-    def _commit(self, integers: Block) -> bool:
-        """Solve the MILP with the cuts so far, and fix its integers. False if time ran short."""
-        now = time.monotonic()
-        until = now + 0.8 * (self.lp.deadline - now)  # the rest is for the cuts that follow
+    def _repairs(self, relaxed: Floats) -> Iterator[Floats]:
+        """Ever better deliverable schedules. The first holds no reserve that is not yet proven."""
+        variables, failing = np.arange(len(relaxed)), []
+        energy_alone = np.where(variables < len(self.model.x), relaxed, 0.0)
+        yield energy_alone
+        for position, cuts in enumerate(self.cuts):
+            self._keep()
+            if broken := cuts.broken(relaxed, cuts.in_whole):
+                cuts.add_to_whole(broken)
+                failing.append(position)
+        yield (x := np.where(np.isin(self.snapshot, failing), energy_alone, relaxed))
+        for position in failing:
+            free = np.setdiff1d(variables[self.snapshot == position], self.model.integers.indices)
+            yield (x := self.cuts[position].repair(x, free, self.whole))
+
+    def _commit(self) -> None:
+        """In turn, solve the MILP with the cuts so far, and add cuts with its integers fixed."""
 
         def enough(bound: float, cost: float) -> bool:
             self.bound = max(self.bound, bound)
-            self._show()
+            self._keep()
             # Cuts may yet raise the cost of a new schedule, so it leaves them some of the gap.
             is_close = min(cost + self.gap / 5, self.best.cost) - self.bound < self.gap
             return bool(cost < np.inf and (is_close or time.monotonic() > until))
 
-        arrays = self.lp.arrays()._replace(lower=self.whole.lower, upper=self.whole.upper)
-        start = self.best.x if len(self.best.x) else None
-        values, bound = Program(arrays, self.lp.deadline).branch(integers, start, enough)
-        self.bound = max(self.bound, bound)
-        self.lp.bound(integers, values, values)
-        return time.monotonic() <= until
+        lp, integers = self.lp, self.model.integers
+        # The relaxation finds most cuts, at a small share of a MILP's cost.
+        self._converge(self.gap / 10, lambda _: self._keep(), is_bound=True)
+        while not _is_within(self.gap, self.best, self.bound):
+            count = lp.row_count
+            until = 0.2 * time.monotonic() + 0.8 * lp.deadline  # the rest is for the next cuts
+            arrays = lp.arrays()._replace(lower=self.whole.lower, upper=self.whole.upper)
+            values = Program(arrays, lp.deadline).branch(integers, self.best.x, enough)
+            lp.bound(integers, values, values)
+            self._converge(0.0, self._keep, is_bound=False)
+            if lp.row_count == count and time.monotonic() <= until:
+                return  # the MILP's own schedule is deliverable, so only its tolerances are left
 
 
-def _rounding(cost: float) -> float:
-    return 1e-6 + 1e-10 * abs(cost)
+def _is_within(gap: float, found: Found, bound: float) -> bool:
+    return found.cost - bound <= gap + 1e-6 + 1e-10 * abs(bound)
