@@ -78,6 +78,8 @@ def scenarios(m, patterns=None):
         if 2 ** len(m.RL) * (len(m.K) + 10) * len(m.N) > 2_000_000:
             raise dv.InputError(f"{2 ** len(m.RL):,} scenarios are too many for PuLP: use dv.clear")
         patterns = list(product([0, 1], repeat=len(m.RL)))
+    if any(len(pattern) != len(m.RL) for pattern in patterns):
+        raise dv.InputError(f"A pattern needs one share for each of the {len(m.RL)} bids")
     m.S = list(range(len(patterns)))
     m.I = {l: [pattern[i] for pattern in patterns] for i, l in enumerate(m.RL)}
 

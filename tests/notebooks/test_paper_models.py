@@ -178,6 +178,12 @@ def test_an_lp_without_an_optimum_gives_no_number(pasted, method):
         pasted[method].solve(lp)
 
 
+@pytest.mark.parametrize("pattern", [(1,), (1, 1, 0)])
+def test_a_pattern_that_does_not_match_the_bids_is_refused(pasted, pattern):
+    with pytest.raises(dv.InputError, match="each of the 2 bids"):
+        pasted["stochastic"].stochastic(example("triangle"), [(0, 0), pattern])
+
+
 @both
 def test_what_the_papers_model_would_ignore_is_refused_by_name(pasted, method):
     six = example("six_nodes")
