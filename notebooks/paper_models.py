@@ -166,6 +166,8 @@ def eq7b(lp, m):
 def trades(m, pairs=None):
     """The pairs of nodes that may trade reserve, as (from, to). By default, all."""
     m.pairs = list(permutations(m.N, 2) if pairs is None else pairs)
+    if unknown := {n for pair in m.pairs for n in pair} - set(m.N):
+        raise dv.InputError(f"The pairs name unknown nodes: {unknown}")
     if len(m.pairs) * (len(m.K) + 10) > 5_000_000:
         raise dv.InputError(f"{len(m.pairs):,} trades are too many for PuLP: use dv.clear")
 

@@ -184,6 +184,11 @@ def test_a_pattern_that_does_not_match_the_bids_is_refused(pasted, pattern):
         pasted["stochastic"].stochastic(example("triangle"), [(0, 0), pattern])
 
 
+def test_a_pair_with_an_unknown_node_is_refused(pasted):
+    with pytest.raises(dv.InputError, match="unknown nodes: {'b'}"):
+        pasted["boxes"].boxes(example("triangle"), [("C", "A"), ("C", "b")])
+
+
 @both
 def test_what_the_papers_model_would_ignore_is_refused_by_name(pasted, method):
     six = example("six_nodes")
