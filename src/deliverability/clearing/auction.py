@@ -66,7 +66,9 @@ class Auction:
 
     def run(self) -> Outcome:
         """Raises TimeoutError or SolverError only if there is no deliverable schedule to return."""
-        self._clear_energy_alone()
+        # Reserve moves the prices, so chords that were refined for energy alone would be wasted.
+        has_chords = len(self.problem.market.units.costs.chords.unit) > 0
+        self._clear_energy_alone(refine=self._may_stop_early() or not has_chords)
         try:
             solution = self._run_method()
             return self._outcome(solution, "optimal", solution.welfare)
@@ -78,6 +80,8 @@ class Auction:
             return self._stopped("time_limit")
         except SolverError as error:
             self.gap = None  # or a fallback could raise _CloseEnough, which nothing catches here
+            if self.best is None:
+                self._clear_energy_alone(refine=True)
             self._run_fallbacks()
             if self.best is None:
                 raise
@@ -85,16 +89,26 @@ class Auction:
         finally:
             self.progress.close()
 
-    def _clear_energy_alone(self) -> None:
-        """Get a first schedule and a first bound, and an LP from which a method can go on."""
+    def _may_stop_early(self) -> bool:
+        return bool(np.isfinite(self.deadline) or self.gap)
+
+    def _clear_energy_alone(self, refine: bool) -> None:
+        """Get a first schedule and a first bound, and an LP from which a method can go on.
+
+        Without `refine`, the welfare is not exact, so only the LP is kept.
+        """
         stage = self._new_stage(EnergyAlone, max(self.deadline, self.start + _GRACE))
-        self.method: Method = EnergyAlone(stage, self)
+        energy = EnergyAlone(stage, self)
+        self.method: Method = energy
         try:
-            solution = self.best = self.method.solve()
+            solution = energy.solve(refine)
         except TimeoutError:
             raise TimeoutError("not even energy alone cleared in time") from None
         except (RulesOutOfReach, RuleTooWide):  # a rule may ask for reserve
             return
+        if not refine:
+            return
+        self.best = solution
         if self.problem.rules is None:
             # At best, every bid is met for nothing, and every offer that pays is taken.
             reserve = self.problem.market.reserve
@@ -103,7 +117,7 @@ class Auction:
             self.bound = solution.welfare + gains
 
     def _run_method(self) -> Solution:
-        if np.isfinite(self.deadline) or self.gap:
+        if self._may_stop_early():
             self._run_fallbacks()
         if self.kind.warm_start is WarmStart.BASIS:
             stage = self.stages[0]  # that of energy alone

@@ -220,11 +220,11 @@ class FirstStage:
         runaways = self._runaways()
         return len(runaways) > 0 and self.lp.release(self._may_run_away[runaways], UNLIMITED)
 
-    def solve_within_the_grid(self) -> None:
-        """Solve until the energy schedule overloads nothing."""
+    def solve_within_the_grid(self, refine: bool = True) -> None:
+        """Solve until the energy schedule overloads nothing. `refine` is as for `solve`."""
         self.solve(refine=False)
         # Each new row moves the prices, so curves are refined only once no row is missing.
-        while len(self.monitor.add_violated(-self.margin)) or self.refine_curves():
+        while len(self.monitor.add_violated(-self.margin)) or (refine and self.refine_curves()):
             self.solve(refine=False)
 
     # Reading the last solution.

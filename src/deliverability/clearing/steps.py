@@ -20,7 +20,8 @@ from ..lp.limits import NOTHING
 from ..lp.model import LP
 from ..market.costs import UNLIMITED, Chords, Kinks, fill_in_order
 
-PARTS = 16  # into which a bundle is split
+PARTS = 16  # into which a bundle of a table's steps is split
+_ARM_PARTS = 6  # with which an arm of chords starts; a grid may have thousands of arms
 _PRICE_TOLERANCE = 1e-6
 
 
@@ -45,6 +46,12 @@ class Curves(Protocol):
     count: Ints  # by curve: its number of steps
 
     def bundles(self, ranges: Ranges) -> Bundles: ...
+
+    def edges(self, size: Ints, price: Floats | None) -> Ints:
+        """Bundles by edges: where to cut bundles of `size` steps, from 0 up to that size.
+
+        price: where it lies in each, from 0 at its first step to 1 at its last, if it is known.
+        """
 
 
 class TableCurves:
@@ -73,6 +80,9 @@ class TableCurves:
                 mean[i] = quantity @ self.cost[rows] / width[i]
         return Bundles(width, mean, self.cost[first], self.cost[last])
 
+    def edges(self, size: Ints, price: Floats | None) -> Ints:
+        return _equal_parts(size, PARTS)
+
 
 class ChordCurves:
     """One curve for each arm of a quadratic cost, in MW away from its anchor."""
@@ -98,16 +108,26 @@ class ChordCurves:
             highest=slope(ranges.stop - 1, ranges.stop),
         )
 
+    def edges(self, size: Ints, price: Floats | None) -> Ints:
+        """Slopes rise evenly, so the price points at one chord. Cut out the fifth around it."""
+        if price is None:
+            return _equal_parts(size, _ARM_PARTS)
+        chord = np.rint(price * (size - 1)).astype(np.intp)
+        below = np.maximum(chord - size // 10, 0)
+        above = np.minimum(chord + 1 + size // 10, size)
+        return np.column_stack([0 * size, below, above, size])
 
-def _split(ranges: Ranges) -> tuple[Ranges, Ints]:
-    """Each range in up to PARTS equal parts, and the range that each part is of."""
-    size = ranges.stop - ranges.start
-    parts = np.minimum(size, PARTS)
-    parent = np.repeat(np.arange(len(size)), parts)
-    number = np.arange(len(parent)) - (np.cumsum(parts) - parts)[parent]
-    start, size, parts = ranges.start[parent], size[parent], parts[parent]
-    edges = start + number * size // parts, start + (number + 1) * size // parts
-    return Ranges(ranges.curve[parent], *edges), parent
+
+def _equal_parts(size: Ints, parts: int) -> Ints:
+    return np.outer(size, np.arange(parts + 1)) // parts
+
+
+def _split(ranges: Ranges, edges: Ints) -> tuple[Ranges, Ints]:
+    """The parts between the edges that are not empty, and the range that each part is of."""
+    parent, part = np.nonzero(np.diff(edges))
+    start = ranges.start[parent]
+    limits = start + edges[parent, part], start + edges[parent, part + 1]
+    return Ranges(ranges.curve[parent], *limits), parent
 
 
 class Steps:
@@ -119,12 +139,13 @@ class Steps:
     def __init__(self, lp: LP, curves: Curves) -> None:
         self.lp, self.curves = lp, curves
         number = np.arange(len(curves.count))
-        self.ranges = _split(Ranges(number, 0 * number, curves.count))[0]
+        whole = Ranges(number, 0 * number, curves.count)
+        self.ranges = _split(whole, curves.edges(curves.count, None))[0]
         self.bundles = curves.bundles(self.ranges)
         self.variables = lp.add_variables(
             len(self.ranges.curve), cost=self.bundles.mean, upper=self.bundles.width
         )
-        self.bundled = bool(curves.count.max(initial=0) > PARTS)
+        self.bundled = bool(len(self.variables) < curves.count.sum())
         self.is_open = True
 
     def set_open(self, is_open: bool) -> None:
@@ -136,12 +157,16 @@ class Steps:
         """By variable: the reduced cost of its cheapest step."""
         return self.lp.reduced_cost(self.variables) + self.bundles.lowest - self.bundles.mean
 
+    def _prices(self) -> Floats:
+        """By variable: what a MW of it earns in the last solution."""
+        return self.bundles.mean - self.lp.reduced_cost(self.variables)
+
     def straddling(self) -> Ints:
         """The bundles that leave a step which pays, or take one which does not."""
         if not self.bundled or not self.is_open:
             return np.zeros(0, dtype=np.intp)
         bundles, taken = self.bundles, self.lp.value(self.variables)
-        price = bundles.mean - self.lp.reduced_cost(self.variables)
+        price = self._prices()
         leaves = (taken < bundles.width - NOTHING) & (bundles.lowest < price - _PRICE_TOLERANCE)
         takes = (taken > NOTHING) & (bundles.highest > price + _PRICE_TOLERANCE)
         return np.flatnonzero((leaves | takes) & (self.ranges.stop - self.ranges.start > 1))
@@ -150,7 +175,11 @@ class Steps:
         """The first part of each bundle keeps its variable, and the others get new ones."""
         if not len(which):
             return
-        ranges, parent = _split(Ranges(*(column[which] for column in self.ranges)))
+        whole = Ranges(*(column[which] for column in self.ranges))
+        lowest, highest = self.bundles.lowest[which], self.bundles.highest[which]
+        spread = np.maximum(highest - lowest, _PRICE_TOLERANCE)
+        price = ((self._prices()[which] - lowest) / spread).clip(0, 1)
+        ranges, parent = _split(whole, self.curves.edges(whole.stop - whole.start, price))
         bundles = self.curves.bundles(ranges)
         first = np.diff(parent, prepend=-1) != 0
         self.lp.bound(self.variables[which], 0, bundles.width[first])

@@ -129,10 +129,10 @@ class EnergyAlone(Method):
 
     name = "energy alone"
 
-    def solve(self) -> Solution:
+    def solve(self, refine: bool = True) -> Solution:
         self.stage.bids.set_open(False)
         try:
-            self.stage.solve_within_the_grid()
+            self.stage.solve_within_the_grid(refine)
             return self.stage.solution(self.name, flows=_no_flows(self))
         finally:
             self.stage.bids.set_open(True)

@@ -39,9 +39,10 @@ class Generated(Method):
 
     def solve(self) -> Solution:
         stage = self.stage
+        refine = False
         while True:
             self.add_rows()
-            stage.solve(refine=False, add_columns=self.add_columns)  # step 1
+            stage.solve(refine=refine, add_columns=self.add_columns)  # step 1
             coarse = stage.is_coarse()
             flows = self.line_flows()
             need = worst_flows(self.grid, flows, stage.margin)
@@ -52,10 +53,10 @@ class Generated(Method):
 
             loose_rows = self.has_loose_rows()
             overloaded = self.monitor.add_violated(need - stage.margin)  # step 3
-            if loose_rows or len(overloaded):
-                continue
+            missing_rows = loose_rows or len(overloaded) > 0
             # New rows move the prices, so curves are refined only once no row is missing.
-            if stage.refine_curves():
+            refine = not missing_rows and stage.refine_curves()
+            if missing_rows or refine:
                 continue
 
             solution = stage.solution(self.name, need, flows=flows, **self.response())
