@@ -11,6 +11,7 @@ from reference import random_case
 import deliverability as dv
 from deliverability.clearing import auction
 from deliverability.clearing.methods import exact
+from deliverability.clearing.methods.generated import Generated
 from deliverability.common.errors import SolverError
 
 
@@ -108,3 +109,19 @@ def test_a_run_that_stops_at_once_does_not_blame_the_set():
     case = dv.example("triangle").replace(activations=dv.at_most(1))
     assert "whole cube" not in " ".join(dv.clear(case, "exact", gap=1e6).notes)
     assert "whole cube" in " ".join(dv.clear(case, "boxes", gap=1e6).notes)
+
+
+def test_trouble_with_quadratic_costs_returns_the_true_energy_schedule(monkeypatch):
+    """Energy alone is first solved on coarse chords, which must not be what comes back."""
+    case = random_case(0)
+    case = case.replace(generators=case.generators.assign(cost_quadratic=0.3))
+    energy = dv.clear(case.with_reserve_demand(None))
+
+    def fail(self):
+        raise SolverError("made-up trouble")
+
+    monkeypatch.setattr(Generated, "solve", fail)
+    with pytest.warns(RuntimeWarning, match="made-up trouble"):
+        result = dv.clear(case)
+    assert result.status == "numerical_trouble"
+    assert result.welfare == approx(energy.welfare, abs=1e-6)

@@ -68,7 +68,8 @@ class Auction:
         """Raises TimeoutError or SolverError only if there is no deliverable schedule to return."""
         # Reserve moves the prices, so chords that were refined for energy alone would be wasted.
         has_chords = len(self.problem.market.units.costs.chords.unit) > 0
-        self._clear_energy_alone(refine=self._may_stop_early() or not has_chords)
+        refine = self._may_stop_early() or not has_chords
+        self.method: Method = self._clear_energy_alone(refine)
         try:
             solution = self._run_method()
             return self._outcome(solution, "optimal", solution.welfare)
@@ -80,7 +81,7 @@ class Auction:
             return self._stopped("time_limit")
         except SolverError as error:
             self.gap = None  # or a fallback could raise _CloseEnough, which nothing catches here
-            if self.best is None:
+            if not refine:
                 self._clear_energy_alone(refine=True)
             self._run_fallbacks()
             if self.best is None:
@@ -92,29 +93,29 @@ class Auction:
     def _may_stop_early(self) -> bool:
         return bool(np.isfinite(self.deadline) or self.gap)
 
-    def _clear_energy_alone(self, refine: bool) -> None:
+    def _clear_energy_alone(self, refine: bool) -> Method:
         """Get a first schedule and a first bound, and an LP from which a method can go on.
 
         Without `refine`, the welfare is not exact, so only the LP is kept.
         """
         stage = self._new_stage(EnergyAlone, max(self.deadline, self.start + _GRACE))
         energy = EnergyAlone(stage, self)
-        self.method: Method = energy
         try:
             solution = energy.solve(refine)
         except TimeoutError:
             raise TimeoutError("not even energy alone cleared in time") from None
         except (RulesOutOfReach, RuleTooWide):  # a rule may ask for reserve
-            return
+            return energy
         if not refine:
-            return
-        self.best = solution
+            return energy
+        self.report_schedule(solution)
         if self.problem.rules is None:
             # At best, every bid is met for nothing, and every offer that pays is taken.
             reserve = self.problem.market.reserve
             paid = -reserve.offers.cost.min(initial=0)
             gains = (reserve.bids.value + paid).clip(0) @ reserve.bids.quantity
-            self.bound = solution.welfare + gains
+            self.bound = min(self.bound, solution.welfare + gains)
+        return energy
 
     def _run_method(self) -> Solution:
         if self._may_stop_early():

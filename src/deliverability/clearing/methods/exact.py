@@ -29,10 +29,11 @@ from .sharing import hold_the_largest_call
 
 _CUTS_PER_ROUND = 20
 _FEW = 20  # requirements; up to this many, a proof costs little
-# `move_to_centre` pays _REWARD for each MW, up to _SPARE, by which a schedule clears a cut. Both
-# numbers affect only which optimum is chosen.
+# `move_to_centre` pays _REWARD for each MW, up to _SPARE, by which a schedule clears a cut, and
+# charges _FRICTION for each MW of reserve that moves. They affect only which optimum is chosen.
 _REWARD = 1e-3
 _SPARE = 2.0
+_FRICTION = 1e-4
 
 
 class Exact(Method):
@@ -53,6 +54,8 @@ class Exact(Method):
         self.cut_rows = Block()
         self.spare = Block()  # by cut: MW by which the schedule clears it
         self.centring = False  # `move_to_centre` pays only if the proof has to branch
+        self.anchor = Block()  # by supplier: what it held in the last schedule
+        self.moves = Block()  # MW above each anchor, and then below
         self.cut_patterns: list[Floats] = []  # by cut
         self.proof_nodes = 0
 
@@ -120,11 +123,23 @@ class Exact(Method):
 
         Many schedules share the best welfare, and the simplex picks one that touches cuts with no
         price. Next to each lie cuts that are not yet known, and each would cost a proof of its own.
-        The reward is withdrawn before the solve that gives the bound and the prices.
+
+        It also stays near the last schedule. At night hundreds of suppliers hold reserve for
+        nothing, and a schedule that jumps among them meets new cuts for ever. Reward and friction
+        are withdrawn before the solve that gives the bound and the prices.
         """
-        self.lp.set_costs(self.spare, -_REWARD)
+        lp, held = self.lp, self.stage.held
+        last = lp.value(held)
+        if not len(self.anchor):
+            self.anchor = lp.add_free_variables(len(held))
+            above, below = lp.add_variables(len(held)), lp.add_variables(len(held))
+            lp.add(held == self.anchor + above - below)
+            self.moves = above.join(below)
+        lp.bound(self.anchor, last, last)
+        lp.set_costs(self.spare, -_REWARD)
+        lp.set_costs(self.moves, _FRICTION)
         self.stage.solve(refine=False)
-        self.lp.set_costs(self.spare, 0)
+        lp.set_costs(self.spare.join(self.moves), 0)
 
     def prove(self, recourse: Recourse) -> list[Finding]:
         """Some overloads of the last schedule. If there are none, it is proven deliverable."""
