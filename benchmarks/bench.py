@@ -27,6 +27,7 @@ from measuring import (
     scigrid,
     standard,
     timed,
+    verify_steps,
 )
 from scipy.sparse.linalg import splu
 
@@ -127,6 +128,7 @@ def exact():
 def _ten_rules():
     case = standard("case2869_pegase", 100)
     plain = dv.clear(case)
+    assert dv.verify(plain).deliverable
     holders = plain.reserve["up"].nlargest(5)
     buyers = plain.accepted["up"].nlargest(5)
 
@@ -218,6 +220,15 @@ def _many_steps(count):
     return {"s": seconds}
 
 
+def _with_costs(name, nodes, quadratic):
+    case = standard(name, nodes) if nodes else dv.example(name)
+    if not quadratic:
+        case = case.replace(generators=case.generators.assign(cost_quadratic=0.0))
+    seconds, result = timed(lambda: cold(case), 3)
+    assert result.status == "optimal" and dv.verify(result).deliverable
+    return {"s": seconds}
+
+
 def against(what, ours, theirs, yardstick, target):
     ratio = ours["s"] / theirs["s"]
     figure = f"{ours['s']:.2f} s: {ratio:.1f} times {yardstick}, {theirs['s']:.2f} s"
@@ -237,6 +248,11 @@ def cliffs():
     ours = apart(clearing, name, 50, "boxes", 3)
     against(f"boxes, {name}, L = 50", ours, theirs, "interior point", 5)
 
+    name = "case20758_epigrids"
+    for work, nodes in {"energy alone": 0, "boxes at L = 50": 50}.items():
+        curved, linear = (apart(_with_costs, name, nodes, costs) for costs in (True, False))
+        against(f"quadratic costs, {name}, {work}", curved, linear, "linear terms alone", 3)
+
     many, few = apart(_many_steps, 200_000), apart(_many_steps, 20_000)
     against("boxes, case588_sdet, 200,000 bid steps", many, few, "20,000 steps", 15)
 
@@ -244,7 +260,7 @@ def cliffs():
 def _samples():
     result = dv.clear(standard("case588_sdet", 7), "exact")
     seconds, table = timed(lambda: dv.sample(result, 10_000, progress=False))
-    assert table["overload"].max() == 0
+    assert table["overload"].max() == 0 and dv.verify(result).deliverable
     return {"s": seconds}
 
 
@@ -259,6 +275,7 @@ def _outages():
     """No dispatch is secure, so each rating is raised to what the DC OPF needs under N-1."""
     case = standard("case588_sdet", 7)
     base = dv.clear(case.with_reserve_demand(None))
+    assert dv.verify(base).deliverable
     over = case.grid.with_outages().overloads(base.net_positions)
     extra = over.groupby(lambda name: int(name.split()[0])).max()
     grid = case.grid.with_ratings(case.grid.branches["rating"][extra.index] + np.ceil(extra))
@@ -279,20 +296,26 @@ def outages():
 
 def _core_hour():
     cases = [core_market(domain) for domain in dv.read_domains(CORE).values()]
-    return {"s": np.median([timed(lambda case=case: dv.clear(case), 3)[0] for case in cases])}
+    runs = [timed(lambda case=case: dv.clear(case), 3) for case in cases]
+    assert all(dv.verify(result).deliverable for _, result in runs)
+    return {"s": np.median([seconds for seconds, _ in runs])}
 
 
-def _core_by_executor(count):
-    with ProcessPoolExecutor(2) as pool:
-        list(pool.map(core_steps, [26, 26]))  # the workers start outside the clock
-        return core_steps(count, pool)
+def _core_on_two_cores(count):
+    """The median seconds of each way, which take three turns. Workers start outside the clock."""
+    from distributed import Client
 
-
-def _core_in_halves(count):
-    """Each process builds its own cases too."""
-    with ProcessPoolExecutor(2) as pool:
-        list(pool.map(core_steps, [26, 26]))
-        return {"s": timed(lambda: list(pool.map(core_steps, [count // 2] * 2)))[0]}
+    with (
+        ProcessPoolExecutor(2) as pool,
+        Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client,
+    ):
+        ways = {"one core": None, "a pool of two": pool, "Dask with two": client}
+        for executor in ways.values():
+            core_steps(52, executor)
+        turns = [{way: core_steps(count, ways[way]) for way in ways} for _ in range(3)]
+    welfare = [run["welfare"] for turn in turns for run in turn.values()]
+    assert np.ptp(welfare) < 0.01 * count
+    return {way: np.median([turn[way]["s"] for turn in turns]) for way in ways}
 
 
 def core():
@@ -303,16 +326,15 @@ def core():
             f"{1000 * run['s']:.0f} ms (target about 50)",
             bool(run["s"] <= 0.055),
         )
-        ways = {
-            "one core": core_steps,
-            "two cores, executor": _core_by_executor,
-            "two cores, half each": _core_in_halves,
-        }
-        for cores, job in ways.items():
-            run = apart(job, 960)
-            year = run["s"] / 960 * 35_040 / 60
-            figure = f"{run['s']:.1f} s: {year:.1f} min for a year of quarter-hours"
-            report(f"960 Core steps, built and cleared, {cores}", figure)
+        run = apart(_core_on_two_cores, 800)
+        alone = run["one core"]
+        year = alone / 800 * 35_040 / 60
+        figure = f"{alone:.1f} s: {year:.1f} min for a year of quarter-hours"
+        report("800 Core steps, built and cleared, one core", figure)
+        for way, target in {"a pool of two": 1.7, "Dask with two": 1.5}.items():
+            ratio = alone / run[way]
+            figure = f"{run[way]:.1f} s: {ratio:.2f} times as fast (target {target})"
+            report(f"the same, {way}", figure, ratio >= target)
 
 
 def _scigrid(days):
@@ -325,9 +347,11 @@ def _scigrid(days):
         return case.with_reserve_demand(dv.standard_demand(case, 20))
 
     seconds, study = timed(lambda: dv.clear_many(hour, range(24 * days), progress=False))
-    assert study.failures.empty
+    peak = peak_mb()
+    verify_steps(study, hour)
     return {
         "s": seconds,
+        "peak": peak,
         "tables": sum(t.memory_usage().sum() for t in study.parts().values()) / 1e6,
     }
 
@@ -339,7 +363,7 @@ def hours():
         ratio = day["s"] / theirs["s"]
         report(
             "boxes, SciGRID, 24 hours, L = 20, with import",
-            f"{day['s']:.1f} s, {day['MB']:.0f} MB: {ratio:.2f} of PyPSA (target 1)",
+            f"{day['s']:.1f} s, {day['peak']:.0f} MB: {ratio:.2f} of PyPSA (target 1)",
             ratio < 1,
         )
         ratio = ten["s"] / day["s"]
@@ -348,7 +372,7 @@ def hours():
             f"{ten['s']:.1f} s: {ratio:.1f} times as long (target about 10)",
             ratio <= 11,
         )
-        more, tables = ten["MB"] - day["MB"], ten["tables"] - day["tables"]
+        more, tables = ten["peak"] - day["peak"], ten["tables"] - day["tables"]
         report("  its memory", f"{more:+.0f} MB at the peak, for {tables:+.0f} MB of results")
 
 

@@ -100,6 +100,26 @@ def core_market(domain):
     )
 
 
+def verify_steps(study, build):
+    """Verify each step of a study from its tables, against the case that `build` gives for it."""
+    assert study.failures.empty
+    tables = [study.dispatch, study.reserve, study.accepted, study.links]
+    by_step = [dict(list(table.groupby("step"))) for table in tables]
+    for step in study.summary.index:
+        dispatch, reserve, accepted, links = (
+            rows.get(step, table.iloc[:0]) for rows, table in zip(by_step, tables, strict=True)
+        )
+        schedule = dv.Schedule(
+            build(step),
+            dispatch.set_index("generator")["dispatch"],
+            reserve.pivot(index="generator", columns="service", values="reserve").fillna(0),
+            accepted.pivot(index="node", columns="service", values="accepted").fillna(0),
+            links.set_index("link")["set_point"],
+        )
+        assert abs(schedule.welfare - study.summary["welfare"][step]) < 0.01
+        assert dv.verify(schedule).deliverable
+
+
 def core_steps(count, executor=None):
     """Clear steps that cycle through the real Core hours with a varying load."""
     domains = dv.read_domains(CORE)
@@ -113,7 +133,7 @@ def core_steps(count, executor=None):
     seconds, study = timed(
         lambda: dv.clear_many(step, range(count), executor=executor, progress=False)
     )
-    assert study.failures.empty
+    verify_steps(study, step)
     return {"s": seconds, "welfare": study.summary["welfare"].sum()}
 
 

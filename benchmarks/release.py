@@ -23,9 +23,10 @@ from measuring import CORE, SCIGRID, core_steps, report, standard, timed
 
 import deliverability as dv
 
-RELEASE = "1e4c930"
+RELEASE = "53a67ce"
 ROOT = Path(__file__).parents[1]
 TURNS = 4
+TARGET = 1.1
 # The grid, the requirements, the method, and how often each turn repeats it.
 CLEARINGS = [
     ("case588_sdet", 7, "boxes", 9),
@@ -57,7 +58,7 @@ def measure(jobs):
     found = {}
     for name, (grid, market, method, repeats) in jobs.items():
         seconds, result = timed(partial(clear, grid, market, method), repeats, time.process_time)
-        assert result.status == "optimal"
+        assert result.status == "optimal" and dv.verify(result, time_limit=None).deliverable
         found[name] = seconds, result.welfare
         if name == "exact, case588_sdet, L = 7":
             draw = partial(dv.sample, result, 2000, progress=False)
@@ -98,9 +99,8 @@ def release():
         runs = np.array([[side[name] for side in both] for both in turns])
         assert np.ptp(runs[:, :, 1]) < 0.01, f"{name}: the welfare differs"
         before, now = runs[:, :, 0].min(axis=0)
-        target = 0.5 if "Core" in name else 1.1
-        figure = f"{now:.3f} s: {now / before:.2f} of {RELEASE}, {before:.3f} s (target {target})"
-        report(name, figure, now / before <= target)
+        figure = f"{now:.3f} s: {now / before:.2f} of {RELEASE}, {before:.3f} s (target {TARGET})"
+        report(name, figure, now / before <= TARGET)
 
 
 if __name__ == "__main__":
