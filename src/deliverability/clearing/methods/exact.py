@@ -34,6 +34,7 @@ _FEW = 20  # requirements; up to this many, a proof costs little
 _REWARD = 1e-3
 _SPARE = 2.0
 _FRICTION = 1e-4
+_FREE_MOVES = 4  # without friction, which keeps a schedule from the true centre
 
 
 class Exact(Method):
@@ -54,6 +55,7 @@ class Exact(Method):
         self.cut_rows = Block()
         self.spare = Block()  # by cut: MW by which the schedule clears it
         self.centring = False  # `move_to_centre` pays only if the proof has to branch
+        self.centrings = 0
         self.anchor = Block()  # by supplier: what it held in the last schedule
         self.moves = Block()  # MW above each anchor, and then below
         self.cut_patterns: list[Floats] = []  # by cut
@@ -124,13 +126,14 @@ class Exact(Method):
         Many schedules share the best welfare, and the simplex picks one that touches cuts with no
         price. Next to each lie cuts that are not yet known, and each would cost a proof of its own.
 
-        It also stays near the last schedule. At night hundreds of suppliers hold reserve for
-        nothing, and a schedule that jumps among them meets new cuts for ever. Reward and friction
-        are withdrawn before the solve that gives the bound and the prices.
+        After a few free moves, it also stays near the last schedule. At night hundreds of suppliers
+        hold reserve for nothing, and a schedule that jumps among them meets new cuts for ever.
+        Reward and friction are withdrawn before the solve that gives the bound and the prices.
         """
         lp, held = self.lp, self.stage.held
         last = lp.value(held)
-        if not len(self.anchor):
+        self.centrings += 1
+        if self.centrings == _FREE_MOVES + 1:
             self.anchor = lp.add_free_variables(len(held))
             above, below = lp.add_variables(len(held)), lp.add_variables(len(held))
             lp.add(held == self.anchor + above - below)
