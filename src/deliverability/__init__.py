@@ -26,18 +26,11 @@ from .studies.comparison import compare
 from .studies.study import Study
 from .studies.zonal import to_zonal, zone_borders
 from .tables import read_table
-from .verification import (
-    Activation,
-    Cut,
-    Verdict,
-    activate,
-    construct,
-    cuts,
-    decompose,
-    replay,
-    sample,
-    verify,
-)
+from .verification.activation import Activation, activate, sample
+from .verification.construction import construct, decompose
+from .verification.replaying import replay
+from .verification.separation import Cut, cuts
+from .verification.verdict import Verdict, verify
 
 __version__ = "0.1.0"
 __all__ = [

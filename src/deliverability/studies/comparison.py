@@ -12,7 +12,7 @@ from ..clearing.rules import RuleFunctions
 from ..common.errors import InputError
 from ..market.case import Case
 from ..market.schedule import Schedule
-from ..verification import verify
+from ..verification.verdict import verify
 
 Entry = str | Schedule
 

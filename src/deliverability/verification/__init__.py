@@ -1,20 +1,9 @@
-"""Checking a schedule in real time, whatever made it."""
+"""What users ask of a finished schedule, whatever made it. `realtime/` does the mathematics.
 
-from .activation import Activation, activate, sample
-from .construction import construct, decompose
-from .replaying import replay
-from .separation import Cut, cuts
-from .verdict import Verdict, verify
-
-__all__ = [
-    "Activation",
-    "Cut",
-    "Verdict",
-    "activate",
-    "construct",
-    "cuts",
-    "decompose",
-    "replay",
-    "sample",
-    "verify",
-]
+verdict.py        `verify`, which first tries the quick proofs of certificate.py
+separation.py     `cuts`
+activation.py     `activate` and `sample`
+replaying.py      `replay`
+construction.py   `construct` and `decompose`
+trial.py          a schedule's tables as the arrays of `realtime/`, for all of those
+"""
