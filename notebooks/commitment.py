@@ -79,9 +79,8 @@ def offers():
 
 def schedule_at(cleared, hour):
     """One hour of a cleared day, as a schedule of the year's market."""
-    dispatch, reserve, accepted = (
-        table[table["step"] == hour] for table in (cleared.dispatch, cleared.reserve, cleared.accepted)
-    )
+    tables = cleared.dispatch, cleared.reserve, cleared.accepted
+    dispatch, reserve, accepted = (table[table["step"] == hour] for table in tables)
     held = reserve.groupby([reserve["generator"].map(PLANT), "service"])["reserve"].sum()
     return dv.Schedule(
         study.market(hour),
@@ -93,7 +92,7 @@ def schedule_at(cleared, hour):
 
 def clear_day(day, design, hours=24, time_limit=TIME_LIMIT):
     """One day under one design, judged as the year's hours are. Money is in USD, energy in MWh."""
-    hours = study.HOURS[study.HOURS >= day][:hours]
+    hours = study.HOURS[day <= study.HOURS][:hours]
     demand = pd.concat(study.demand(hour, study.OURS).assign(snapshot=hour) for hour in hours)
     options = {"gap": GAP, "time_limit": time_limit, "method": DESIGNS[design], "progress": False}
     start = time.process_time()
@@ -105,7 +104,7 @@ def clear_day(day, design, hours=24, time_limit=TIME_LIMIT):
     judged = pd.DataFrame(study.judge(schedule_at(cleared, hour), hour) for hour in hours)
     row = judged.drop(columns=["line up", "line down", "peak up", "peak down"]).sum()
     row["starts"] = n.generators_t.start_up[slow.index].sum() @ start_cost
-    # The year's market values the same schedule alike, but for its tenths of a cent that break ties.
+    # The year's market values the same schedule alike, but for the tiny costs that break ties.
     assert abs(row["welfare"] - row["starts"] - summary["welfare"].sum()) < 10 * len(hours)
     row["cost"] += row["starts"]
     row["welfare"] = summary["welfare"].sum()
