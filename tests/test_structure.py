@@ -11,10 +11,10 @@ from interface import interface
 
 LAYERS = [
     "common",
+    "lp",
     "tables",
     "grid",
     "market",
-    "lp",
     "realtime",
     "clearing",
     "verification",

@@ -213,7 +213,7 @@ def test_what_stands_around_the_table_is_accounted_for(file, tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         core().to_excel(book, sheet_name="winter", index=False)
         core().drop(columns="ram").to_excel(book, sheet_name="summer", index=False)
-    with pytest.warns(dv.DataWarning, match="no column ram.*summer"):
+    with pytest.warns(dv.DataWarning, match="without a column ram.*summer"):
         dv.read_domain(tmp_path / "book.xlsx")
 
 

@@ -111,7 +111,7 @@ def test_a_line_with_no_circuit_is_absent():
     [
         ("load", "bus", 9, "unknown bus at: load 0"),
         ("load", "p_mw", np.nan, "p_mw is NaN: load 0"),
-        ("load", "p_mw", "much", "p_mw holds something that is no number"),
+        ("load", "p_mw", "much", "p_mw is no number: load 0"),
         ("load", "scaling", np.nan, "scaling is NaN: load 0"),
         ("load", "in_service", None, "in_service is missing at: load 0"),
         ("line", "max_i_ka", -1.0, "negative at: line 0"),

@@ -114,7 +114,7 @@ def test_another_carrier_warns_where_optimize_and_lpf_part():
         ("lines", "type", "rope", "lines: unknown type at: 1"),
         ("buses", "v_nom", 0.0, "v_nom is not positive"),
         ("generators", "p_max_pu", np.nan, "NaN at snapshot 0.*cheap"),
-        ("generators", "p_nom", "much", "p_nom must hold numbers"),
+        ("generators", "p_nom", "much", "p_nom is no number: cheap"),
         ("generators", "sign", 0.0, "sign is 0"),
         ("generators", "active", None, "active is NaN"),
     ],

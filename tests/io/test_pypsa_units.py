@@ -232,7 +232,7 @@ def test_random_markets_agree_with_optimize(seed):
 def test_a_flag_given_as_text_is_refused():
     n = two_nodes()
     n.generators["active"] = ["True", "False"]
-    with pytest.raises(dv.InputError, match="active must hold numbers"):
+    with pytest.raises(dv.InputError, match="active is no number: cheap"):
         dv.from_pypsa(n)
 
 

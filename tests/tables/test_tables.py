@@ -231,7 +231,7 @@ def test_spaces_part_cells_as_a_last_resort(tmp_path):
         ("node,quantity,value\nA,1,4\nB,2,4\nTotal,3,8\n", "line 4: a row of totals"),
         ('node,quantity,value,note\nA,1,4,"two\nlines"\nB,x,4,\n', "line 4"),
         (gzip.compress(CLEAN.encode())[:-9], "whole archive"),
-        (b"PAR1\0\0", "Save it as CSV"),
+        (b"PAR1\0\0", "Save it as xlsx or CSV"),
     ],
 )
 def test_damage_is_named(tmp_path, content, message):

@@ -157,7 +157,7 @@ class FirstStage:
         received = self.set_points.sum_by(area[links.head], count)
         rounding = np.zeros(count)
         if self.problem.fixed is not None:  # which may miss the balance by rounding
-            rounding = self.grid.surplus(self.market.state(*self.problem.fixed))
+            rounding = self.grid.balance @ self.market.state(*self.problem.fixed)
         self.energy_balance = self.lp.add(self.ne.sum_by(area, count) == sent - received + rounding)
 
     def state(self) -> Expression:

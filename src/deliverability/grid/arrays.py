@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Bools, Floats, Ints, check_dense, chunks, components, sum_by
+from ..common.arrays import Bools, Floats, Ints, check_dense, chunks, components
 
 
 class Equations(NamedTuple):
@@ -137,13 +137,6 @@ class GridArrays:
         """Sparse, areas by the state: each area's surplus, which must be zero."""
         shape = (self.area_count, self.state_size)
         return surplus_matrix(self.area, self.links, shape)
-
-    def surplus(self, state: Floats) -> Floats:
-        """`balance @ state`, without building the matrix."""
-        positions, set_points = np.split(state, [self.node_count])
-        sent = sum_by(self.area[self.links.tail], set_points, self.area_count)
-        received = sum_by(self.area[self.links.head], set_points, self.area_count)
-        return sum_by(self.area, positions) - sent + received
 
     def element_flows(self, state: Floats) -> Floats:
         """By element: the MW that a state adds to its flow."""

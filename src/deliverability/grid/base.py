@@ -12,7 +12,7 @@ from ..common.parts import same
 from ..tables.kinds import Source, empty, one_hour
 from ..tables.labels import Labels
 from .arrays import GridArrays, Links
-from .labels import GridLabels, locate_ends, spread
+from .labels import GridLabels, locate_ends
 
 ROUNDING = 1.0  # MW by which given net positions may miss their balance, as published ones do
 
@@ -89,9 +89,7 @@ class Grid:
 
     def _given_state(self, net_positions: Any, links: Any) -> Floats:
         """The state for labelled net positions and set points. What is not named is zero."""
-        positions = spread(net_positions, self.labels.nodes, "net positions")
-        set_points = spread(links, self.labels.links, "links")
-        state = np.concatenate([positions, set_points])
+        state = self.labels.state(net_positions, links)
         check_balance(self, state, "net positions", ROUNDING)
         return state
 
@@ -101,7 +99,7 @@ def flows_at(grid: Grid, state: Floats) -> pd.DataFrame:
 
 
 def check_balance(grid: Grid, state: Floats, title: str, tolerance: float) -> None:
-    surplus = grid.arrays.surplus(state)
+    surplus = grid.arrays.balance @ state
     worst = int(np.argmax(abs(surplus)))
     if abs(surplus[worst]) > tolerance:
         node = grid.nodes[np.argmax(grid.arrays.area == worst)]

@@ -13,10 +13,10 @@ from ..common.errors import DataWarning, InputError, amounts, listed
 from ..tables.kinds import Checked, Source, one_hour
 from ..tables.labels import Labels, key
 from .arrays import Equations, GridArrays
-from .base import ROUNDING, Grid, check_balance
-from .labels import DomainLabels, as_floats, finite_values, label_order, nodes_at_ends, spread
-from .published import HALF_DIGIT, Period, read_positions
-from .rows import Margins, Point, Rows, tied_hubs
+from .base import Grid
+from .labels import GridLabels, as_floats, finite_values, label_order, nodes_at_ends
+from .published import Period, read_point
+from .rows import Margins, tied_hubs
 
 _TIED = (
     "Rows with zero RAM tie {} to {}, as the virtual hubs of an HVDC link. "
@@ -86,9 +86,7 @@ class Domain(Grid):
         elements = Labels(ptdf.index, "element", "ptdf")
         matrix = finite_values(ptdf, "ptdf")
         limit = self._limits(ram, elements)
-        self.labels = DomainLabels(
-            self.nodes, self._nodes, self._links.index, self._elements, limit
-        )
+        self.labels = GridLabels(self.nodes, self._nodes, self._links.index, self._elements, limit)
         by_link = matrix[:, self._link_arrays.head] - matrix[:, self._link_arrays.tail]
         if link_ptdf is not None:
             order = label_order(link_ptdf.columns, self.labels.links, "link_ptdf")
@@ -110,7 +108,7 @@ class Domain(Grid):
             self._by_hub = self._by_element(hub_ptdf, elements, "hub_ptdf")
         self._period = period
         self._is_presolved = redundant is not None
-        self._spare = self._spare_rows(redundant)
+        self._spare_names, self._spare = self._spare_rows(redundant)
         for a, b in tied_hubs(matrix, limit):
             warnings.warn(_TIED.format(*self.nodes[[a, b]]), DataWarning, stacklevel=2)
 
@@ -129,15 +127,14 @@ class Domain(Grid):
     def _spare_columns(self) -> list[Any]:
         return ["ram", *self.nodes, *self._links.index, *self._hubs]
 
-    def _spare_rows(self, redundant: pd.DataFrame | None) -> Rows:
+    def _spare_rows(self, redundant: pd.DataFrame | None) -> tuple[Any, Floats]:
         columns = self._spare_columns()
         names, values = np.empty(0, dtype=object), np.empty((0, len(columns)))
         if redundant is not None and len(redundant):
             if list(map(key, redundant.columns)) != list(map(key, columns)):
                 raise InputError(f"redundant: the columns must be {listed(columns, len(columns))}")
             names, values = redundant.index.to_numpy(object), as_floats(redundant, "redundant")
-        end = 1 + self._matrix.shape[1]
-        return Rows(names, ram=values[:, 0], matrix=values[:, 1:end], by_hub=values[:, end:])
+        return names, values
 
     def _areas(self, areas: pd.Series | None) -> Ints:
         if areas is None:
@@ -211,7 +208,8 @@ class Domain(Grid):
         >>> domain.flows({"hub_FR": 500, "hub_DE_LU": -500, "hub_CH": None})["flow"].to_dict()
         {'tie': 100.0}
         """
-        flows = self._margins().rows.flows(self._point(net_positions, links))
+        margins = self._margins()
+        flows = margins.matrix[margins.kept] @ self._point(net_positions, links)
         return self.ram.to_frame().assign(flow=flows)
 
     def overloads(self, net_positions: Any = None, links: Any = None) -> pd.Series:
@@ -235,14 +233,15 @@ class Domain(Grid):
         """
         point = self._point(net_positions, links)
         exact = self._margins().left_by(point)
-        left = exact.without_rounding() if point.state.any() else exact
+        left = exact.without_rounding() if point.any() else exact
+        has_losses = point[self.arrays.state_size :].any()
         notes = ["Margins are what given net positions leave."]
         full = amounts(self.labels.overloads(left.by_element - exact.by_element))
         if full:
             notes.append(f"Over by no more than rounding, and so just full: {listed(full)}.")
-        if point.lost.any() and self._is_presolved and not len(self._spare.ram):
+        if has_losses and self._is_presolved and not len(self._spare):
             notes.append("Losses shift the rows unequally, and only the presolved ones are known.")
-        return self._with_margins(left, notes, check_presolve=bool(full or point.lost.any()))
+        return self._with_margins(left.presolved_again() if full or has_losses else left, notes)
 
     def relaxed(self, net_positions: Any = None, links: Any = None) -> "Domain":
         """Raise just the margins that these net positions (by default zero) exceed.
@@ -261,43 +260,31 @@ class Domain(Grid):
             return self
         raised = amounts(self.labels.overloads(excess, 0))
         notes = [f"Margins raised: {listed(raised, len(raised))}"]
-        has_all_rows = len(self._spare.ram) and margins.readable.all()
+        has_all_rows = len(self._spare) and margins.readable.all()
         is_rounding = (left.without_rounding().by_element >= 0).all()
         if self._is_presolved and not has_all_rows and not is_rounding:
             notes.insert(0, _ROWS_MISSING)
             warnings.warn(_ROWS_MISSING, DataWarning, stacklevel=2)
-        return self._with_margins(margins.raised_by_overloads(left), notes, check_presolve=True)
+        return self._with_margins(margins.raised_by_overloads(left).presolved_again(), notes)
 
     def _margins(self) -> Margins:
-        names, ram = self._elements.to_numpy(object), self.arrays.capacity
-        count = len(names)
-        rows = Rows(names, ram[:count], self._matrix[:count], self._by_hub)
-        return Margins(self.arrays, rows, self._spare, links=ram[count:])
+        count = len(self._elements)
+        limits, links = np.split(self.arrays.capacity, [count])
+        own = np.column_stack([limits, self._matrix[:count], self._by_hub])
+        values = np.vstack([own, self._spare])
+        names = np.concatenate([self._elements.to_numpy(object), self._spare_names])
+        kept = np.arange(len(names)) < count
+        return Margins(self.arrays, names, values[:, 0], values[:, 1:], kept, links)
 
-    def _point(self, net_positions: Any, links: Any) -> Point:
-        """Where published net positions put the grid. What is not named is zero."""
-        from_hubs = self._links.get("from_hub", pd.Series())
-        lossy = {hub: name for name, hub in from_hubs.items() if hub in self._hubs}
-        given = read_positions(net_positions, links, self, lossy, self._period)
-        positions = spread(given.by_node, self.labels.nodes, "net positions")
-        set_points = spread(given.by_link or None, self.labels.links, "links")
-        state = np.concatenate([positions, set_points])
-        # To its area, what a cable loses is a load at the sending end.
-        balanced = state.copy()
-        for tail, name in zip(self._link_arrays.tail, self._links.index, strict=True):
-            balanced[tail] -= given.lost.get(name, 0.0)
-        hubs = len(self.nodes) + 2 * len(self._links)
-        check_balance(self, balanced, "net positions", max(ROUNDING, HALF_DIGIT * hubs))
-        return Point(state, np.array([given.lost.get(lossy.get(hub), 0.0) for hub in self._hubs]))
+    def _point(self, net_positions: Any, links: Any) -> Floats:
+        return read_point(net_positions, links, self, self._hubs, self._period)
 
-    def _with_margins(self, margins: Margins, notes: list[str], check_presolve: bool) -> "Domain":
-        if check_presolve:
-            margins = margins.presolved_again()
-        if back := margins.rows.names[len(self._elements) :].tolist():
+    def _with_margins(self, margins: Margins, notes: list[str]) -> "Domain":
+        if back := margins.names[margins.kept][len(self._elements) :].tolist():
             notes.insert(0, f"Rows that the presolve dropped are needed again: {listed(back)}.")
         forward, backward = np.split(margins.links, 2)
-        tables = self._tables(margins.rows, margins.spare)
-        if back and not len(margins.spare.ram):  # every row is back, so no presolve is left
+        tables = self._tables(margins)
+        if back and margins.kept.all():  # every row is back, so no presolve is left
             del tables["redundant"]
         return Domain(
             **tables,
@@ -307,20 +294,21 @@ class Domain(Grid):
             period=self._period,
         )
 
-    def _tables(self, rows: Rows, spare: Rows) -> dict[str, Any]:
+    def _tables(self, margins: Margins) -> dict[str, Any]:
         """The constructor's arguments that hold these rows."""
-        index = pd.Index(rows.names.tolist(), name="element", tupleize_cols=False)
-        by_node, by_link = np.hsplit(rows.matrix.copy(), [len(self.nodes)])
+        kept, ends = margins.kept, [len(self.nodes), self.arrays.state_size]
+        index = pd.Index(margins.names[kept].tolist(), name="element", tupleize_cols=False)
+        by_node, by_link, by_hub = np.hsplit(margins.matrix[kept], ends)
         tables = {
             "ptdf": pd.DataFrame(by_node, index, self.nodes),
-            "ram": pd.Series(rows.ram.copy(), index, name="ram"),
+            "ram": pd.Series(margins.ram[kept], index, name="ram"),
             "link_ptdf": pd.DataFrame(by_link, index, self._links.index),
         }
         if self._hubs:
-            tables["hub_ptdf"] = pd.DataFrame(rows.by_hub.copy(), index, self._hubs)
+            tables["hub_ptdf"] = pd.DataFrame(by_hub, index, self._hubs)
         if self._is_presolved:
-            values = np.column_stack([spare.ram, spare.matrix, spare.by_hub])
-            names = pd.Index(spare.names, dtype=object, name="element")
+            values = np.column_stack([margins.ram, margins.matrix])[~kept]
+            names = pd.Index(margins.names[~kept], dtype=object, name="element")
             tables["redundant"] = pd.DataFrame(values, names, self._spare_columns())
         return tables
 
@@ -332,7 +320,7 @@ class Domain(Grid):
         """
         parts = dict.fromkeys(["ptdf", "ram", "links", "link_ptdf", "areas", "notes"])  # in order
         parts |= {"links": self.links, "areas": self.areas, "notes": list(self.notes)}
-        return parts | self._tables(self._margins().rows, self._spare)
+        return parts | self._tables(self._margins())
 
     def replace(self, **changes: Any) -> "Domain":
         """A new domain with some of the constructor's arguments changed.
@@ -346,7 +334,7 @@ class Domain(Grid):
             parts["link_ptdf"] = None
         if {"ptdf", "link_ptdf"} & set(changes) and "hub_ptdf" not in changes:
             parts["hub_ptdf"] = None
-        if "redundant" in changes or not len(self._spare.ram):
+        if "redundant" in changes or not len(self._spare):
             return Domain(**parts)
         unknown_rows = parts | {"redundant": pd.DataFrame()}
         changed = Domain(**unknown_rows)

@@ -1,8 +1,7 @@
 """The way between a grid's names and the positions of its array form."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,16 +32,12 @@ def locate_ends(
     table: pd.DataFrame, nodes: Labels, index: pd.Index, title: str
 ) -> tuple[Ints, Ints]:
     """The positions of a table's `from` and `to`, which get the grid's own spelling."""
-    return _locate(table, "from", nodes, index, title), _locate(table, "to", nodes, index, title)
-
-
-def _locate(table: pd.DataFrame, column: str, nodes: Labels, index: pd.Index, title: str) -> Ints:
-    given = table[column]
-    at = nodes.find(given, title)
-    own = index.take(at)
-    if given.dtype != own.dtype or repr(given.tolist()) != repr(own.tolist()):
-        table[column] = own  # setting a column is slow, and seldom needed
-    return at
+    tail, head = nodes.find(table["from"], title), nodes.find(table["to"], title)
+    for column, own in (("from", index.take(tail)), ("to", index.take(head))):
+        given = table[column]
+        if given.dtype != own.dtype or repr(given.tolist()) != repr(own.tolist()):
+            table[column] = own  # setting a column is slow, and seldom needed
+    return tail, head
 
 
 def nodes_at_ends(tables: Iterable[pd.DataFrame], title: str) -> pd.Index:
@@ -91,13 +86,14 @@ def finite_values(table: pd.DataFrame, title: str) -> Floats:
 
 
 @dataclass(eq=False)
-class GridLabels(ABC):
-    """Finds nodes and links by name, and names elements and flows."""
+class GridLabels:
+    """Finds nodes and links by name, and names elements and flows as a domain does."""
 
     node_index: pd.Index
     nodes: Labels
     link_index: pd.Index
-    line_index: pd.Index = field(init=False)  # the branches, or the rows of a domain
+    line_index: pd.Index  # the branches, or the rows of a domain
+    limit: Floats  # by line, in MW
 
     def __post_init__(self) -> None:
         self.links = Labels(self.link_index, "link", "links")
@@ -110,9 +106,14 @@ class GridLabels(ABC):
     def ac_names(self, elements: Ints) -> Any:
         return self.line_index.to_numpy(object)[elements]
 
-    @abstractmethod
     def flow_table(self, flows: Floats) -> pd.DataFrame:
         """Line flows in MW, without the links'."""
+        return pd.DataFrame({"ram": self.limit, "flow": flows[: self.ac_count]}, self.line_index)
+
+    def state(self, net_positions: Any, links: Any) -> Floats:
+        """The state for labelled net positions and set points. What is not named is zero."""
+        positions = spread(net_positions, self.nodes, "net positions")
+        return np.concatenate([positions, spread(links, self.links, "links")])
 
     def ends(self, table: pd.DataFrame, title: str) -> tuple[Ints, Ints]:
         return locate_ends(table, self.nodes, self.node_index, title)
@@ -142,12 +143,10 @@ class GridLabels(ABC):
 
 @dataclass(eq=False)
 class NetworkLabels(GridLabels):
+    """A network's elements are its branches in each direction, also under outages."""
+
     branches: pd.DataFrame
     pairs: Pairs
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.line_index = self.branches.index
 
     @property
     def ac_count(self) -> int:
@@ -167,16 +166,7 @@ class NetworkLabels(GridLabels):
 
     def flow_table(self, flows: Floats) -> pd.DataFrame:
         table = {name: self.branches[name].array for name in ("from", "to", "rating")}
-        flow, rating = flows[: len(self.branches)], np.asarray(table["rating"])
+        flow, rating = flows[: len(self.branches)], self.limit
         loading = np.divide(abs(flow), rating, out=np.full(len(flow), np.nan), where=rating > 0)
         index = self.branches.index.rename("branch")
         return pd.DataFrame(table | {"flow": flow, "loading": loading}, index)
-
-
-@dataclass(eq=False)
-class DomainLabels(GridLabels):
-    line_index: pd.Index = field()
-    ram: Floats
-
-    def flow_table(self, flows: Floats) -> pd.DataFrame:
-        return pd.DataFrame({"ram": self.ram, "flow": flows[: self.ac_count]}, self.line_index)

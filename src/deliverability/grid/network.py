@@ -64,7 +64,8 @@ class Network(Grid):
         self._check_couplers()
 
         pairs = self._pairs = self._choose_pairs(outages, monitored)
-        self.labels = NetworkLabels(self.nodes, self._nodes, self._links.index, table, pairs)
+        names = self.nodes, self._nodes, self._links.index, table.index
+        self.labels = NetworkLabels(*names, table["rating"].to_numpy(), table, pairs)
         self.arrays = GridArrays(
             bus_area[bus],
             self._link_arrays,

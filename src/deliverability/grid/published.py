@@ -3,9 +3,9 @@
 import os
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from ..common.arrays import Floats
 from ..common.errors import DataWarning, InputError, listed
 from ..tables.columns import match, plain
 from ..tables.labels import key, loose
-from .base import Grid
+from ..tables.values import blank
+from .base import ROUNDING, Grid, check_balance
 from .regions import known_cable, known_hub, usual_name
 
 HALF_DIGIT = 0.05  # MW, as net positions are published to 0.1 MW
@@ -25,20 +26,13 @@ _NO_TIMES = pd.DatetimeIndex([], tz="UTC")
 Period = tuple[pd.Timestamp, pd.Timestamp]  # the start and the end of a time step
 
 
-class Positions(NamedTuple):
-    """Published net positions in a domain's own terms, in MW."""
-
-    by_node: pd.Series
-    by_link: dict[Any, Any]  # set points, as the receiving end's hub has them
-    lost: dict[Any, float]  # by link: how much more its hubs withdraw than they inject
-
-
-def read_positions(
-    net_positions: Any, set_points: Any, grid: Grid, lossy: Collection[Any], period: Period | None
-) -> Positions:
-    """Sort published positions into nodes and links.
+def read_point(
+    net_positions: Any, set_points: Any, grid: Grid, lossy: list[Any], period: Period | None
+) -> Floats:
+    """Published positions as a point of `rows.Margins`. What is not named is zero.
 
     lossy: the sending hubs of the links with losses. period: the domain's, if it is known.
+    A link's set point is what the hub at its receiving end has.
     """
     nodes, links = grid.nodes, grid.links
     has_hubs = {"from_hub", "to_hub"} <= set(links)
@@ -51,8 +45,9 @@ def read_positions(
         raise InputError(f"net positions: no hub of the domain has a value among {names}")
     stated = {} if set_points is None else dict(_one_step(set_points, period))
     _warn_of_idle_links(pairs, nodes, [*dict(entries), *stated])
-    by_link, lost = {}, {}
-    for name, from_hub, to_hub in pairs:
+    by_link, lost = {}, dict.fromkeys(lossy, 0.0)
+    at_senders = np.zeros(grid.arrays.state_size)
+    for i, (name, from_hub, to_hub) in enumerate(pairs):
         ends = ((from_hub, -1), (to_hub, 1))
         values = [sign * _number(hub, given.pop(hub)) for hub, sign in ends if hub in given]
         if not values:
@@ -62,17 +57,21 @@ def read_positions(
         gap = values[0] - values[-1]
         agree = -_AGREEMENT <= gap <= _AGREEMENT + share * max(map(abs, values))
         by_link[name] = values[-1]
-        lost[name] = gap if share else 0.0
+        if share:  # to its area, what a cable loses is a load at the sending end
+            lost[from_hub] = gap
+            at_senders[grid.arrays.links.tail[i]] += gap
         for same in [other for other in stated if loose(other) == loose(name)]:
             point = _number(name, stated.pop(same))
             agree &= min(abs(point - value) for value in values) <= _AGREEMENT
-            by_link[name] = by_link[name] if lost[name] else point
+            by_link[name] = by_link[name] if share and gap else point
             values.append(point)
         if not agree:
             allowance = f", by more than its losses of {share:.1%}" if share else ""
             raise InputError(f"net positions: the hubs of {name} disagree{allowance}: {values}")
-    index = pd.Index(list(given), dtype=object, tupleize_cols=False)
-    return Positions(pd.Series(list(given.values()), index, dtype=object), stated | by_link, lost)
+    state = grid.labels.state(given, stated | by_link)
+    tolerance = max(ROUNDING, HALF_DIGIT * (len(nodes) + 2 * len(links)))
+    check_balance(grid, state - at_senders, "net positions", tolerance)
+    return np.concatenate([state, -np.array(list(lost.values()))])
 
 
 def _warn_of_idle_links(pairs: list[Any], nodes: pd.Index, names: list[Any]) -> None:
@@ -173,12 +172,11 @@ def _without_prefix(name: Any) -> str:
 
 def _says_nothing(name: Any, value: Any, hub: Any) -> bool:
     """Whether an entry is no position, or that of a hub which exchanges nothing."""
-    is_null = pd.isna(value) is True or (isinstance(value, str) and not value.strip())
     known = known_hub(_without_prefix(name))
     if hub is not None:  # a zone must have a number; a cable out of service may have none
-        return is_null and known is not None and known.kind != "zone"
+        return blank(value) and known is not None and known.kind != "zone"
     is_time = isinstance(value, date) or match([name], ["time"])
-    if is_null or is_time or plain(name) in _NO_POSITION:
+    if blank(value) or is_time or plain(name) in _NO_POSITION:
         return True
     return known is not None and value == 0
 
@@ -188,8 +186,3 @@ def _number(name: Any, value: Any) -> float:
     if not np.isfinite(number):
         raise InputError(f"net positions: the value at {name} is NaN, infinite or not a number")
     return number
-
-
-def rounding(matrix: Floats) -> Floats:
-    """By row: the most MW by which rounding the net positions can change its flow."""
-    return HALF_DIGIT * abs(matrix).sum(axis=1) + 1e-9

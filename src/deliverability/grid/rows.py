@@ -1,45 +1,17 @@
 """A domain's rows as arrays: their flows, the redundant ones, and what net positions leave."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
-from scipy import sparse
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
+from ..common.errors import SolverError
+from ..lp.expressions import dot
+from ..lp.limits import TOLERANCE
+from ..lp.model import LP
 from .arrays import GridArrays
-from .published import HALF_DIGIT, rounding
-
-_TOLERANCE = 1e-6  # MW
-
-
-class Point(NamedTuple):
-    """Where the grid stands, in MW."""
-
-    state: Floats
-    lost: Floats  # by cable with losses: what its sending hub withdraws beyond the set point
-
-
-class Rows(NamedTuple):
-    """Limits of a domain. Every field has one entry, or one row, for each."""
-
-    names: Any  # an array of labels
-    ram: Floats  # MW
-    matrix: Floats  # by the state
-    by_hub: Floats  # by the sending hub of each cable with losses
-
-    def flows(self, point: Point) -> Floats:
-        return self.matrix @ point.state - self.by_hub @ point.lost
-
-    def with_ram(self, ram: Floats) -> "Rows":
-        return self._replace(ram=ram)
-
-    def only(self, chosen: Any) -> "Rows":
-        return Rows(*(field[chosen] for field in self))
-
-    def joined(self, other: "Rows") -> "Rows":
-        return Rows(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+from .published import HALF_DIGIT
 
 
 def tied_hubs(matrix: Floats, ram: Floats) -> list[tuple[int, int]]:
@@ -79,117 +51,88 @@ def link_limits(effects: Floats, ram: Floats) -> tuple[Floats, Floats]:
     return tightest(effects), tightest(-effects)
 
 
-def not_implied(spare: Rows, kept: Rows, balance: Floats, lower: Floats, upper: Floats) -> Any:
-    """Which spare rows must join the kept ones, for all of them to hold.
+class Margins(NamedTuple):
+    """All limits of a domain: `matrix @ point <= ram` for its rows, and those of its links.
 
-    A state obeys `balance @ state == 0` and `lower <= state <= upper`. A row stays spare only if
-    an LP proves that no state within the other rows overloads it.
+    A *point* is a state, followed by the MW that the sending hub of each cable with losses injects
+    beyond the set point.
     """
-    size = len(lower)
-    columns = np.arange(size, dtype=np.int32)
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("presolve", "off")
-    solver.setOptionValue("simplex_strategy", 4)  # primal, as only the objective changes
-    solver.addVars(size, lower, upper)
-
-    def add(block: Floats, low: Floats, high: Floats) -> None:
-        packed = sparse.csr_array(block)
-        solver.addRows(
-            len(block), low, high, packed.nnz, packed.indptr[:-1], packed.indices, packed.data
-        )
-
-    add(kept.matrix, np.full(len(kept.ram), -np.inf), kept.ram)
-    add(balance, np.zeros(len(balance)), np.zeros(len(balance)))
-    needed = np.zeros(len(spare.ram), dtype=bool)
-    for i in np.argsort(spare.ram, kind="stable").tolist():  # tight rows first: they imply others
-        solver.changeColsCost(size, columns, -spare.matrix[i])
-        solver.run()
-        is_solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        if not is_solved or -solver.getObjectiveValue() > spare.ram[i] + _TOLERANCE:
-            add(spare.matrix[[i]], np.array([-np.inf]), spare.ram[[i]])
-            needed[i] = True
-    return needed
-
-
-@dataclass(frozen=True, eq=False)
-class Margins:
-    """All limits of a domain, in MW."""
 
     grid: GridArrays  # for its areas and its links' ends
-    rows: Rows
-    spare: Rows  # the rows that a presolve found redundant; NaN where they could not be read
-    links: Floats  # each link forward, then each link backward
+    names: Any  # by row: its label
+    ram: Floats  # by row, in MW; like `matrix`, NaN where a spare row could not be read
+    matrix: Floats
+    kept: Bools  # by row: whether it is an element, and no spare row that a presolve dropped
+    links: Floats  # each link forward, then each link backward, in MW
 
     @property
     def by_element(self) -> Floats:
-        return np.concatenate([self.rows.ram, self.links])
+        return np.concatenate([self.ram[self.kept], self.links])
 
-    def left_by(self, point: Point) -> "Margins":
+    @property
+    def readable(self) -> Bools:
+        """By row: whether all its numbers are known."""
+        return ~np.isnan(self.ram) & np.isfinite(self.matrix[:, : self.grid.state_size]).all(axis=1)
+
+    def left_by(self, point: Floats) -> "Margins":
         """Each limit less its flow. A mere shift leaves redundant rows redundant."""
-        set_points = point.state[self.grid.node_count :]
-        left = replace(
-            self,
-            rows=self.rows.with_ram(self.rows.ram - self.rows.flows(point)),
-            spare=self.spare.with_ram(self.spare.ram - self.spare.flows(point)),
-            links=self.links - np.concatenate([set_points, -set_points]),
-        )
-        if not point.lost.any():
+        _, set_points, lost = np.split(point, [self.grid.node_count, self.grid.state_size])
+        links = self.links - np.concatenate([set_points, -set_points])
+        left = self._replace(ram=self.ram - self.matrix @ point, links=links)
+        if not lost.any():
             return left
         # With losses the two ends of a cable have moved unequally, and either may limit it now.
         set_by_rows = np.isclose(self.link_limits(), self.links)
-        return replace(left, links=np.where(set_by_rows, left.link_limits(), left.links))
+        return left._replace(links=np.where(set_by_rows, left.link_limits(), links))
 
     def link_limits(self) -> Floats:
         """The limits that rows set on single links, ordered as `links`."""
-        grid, rows = self.grid, self.rows.joined(self.spare)
-        by_node, by_link = np.hsplit(rows.matrix, [grid.node_count])
+        grid = self.grid
+        by_node, by_link, _ = np.hsplit(self.matrix, [grid.node_count, grid.state_size])
         from_area, to_area = grid.area[grid.links.tail], grid.area[grid.links.head]
         effects = link_effects(by_node, by_link, grid.area, from_area, to_area)
-        return np.concatenate(link_limits(effects, rows.ram))
+        return np.concatenate(link_limits(effects, self.ram))
 
     def without_rounding(self) -> "Margins":
         """Zero in place of each margin that rounded net positions alone can have made negative."""
 
-        def cleaned(ram: Floats, most: Floats | float) -> Floats:
-            return np.where((ram < 0) & (ram >= -most), 0.0, ram)
+        def cleaned(ram: Floats, factor: Floats | float) -> Floats:
+            return np.where((ram < 0) & (ram >= -HALF_DIGIT * factor - 1e-9), 0.0, ram)
 
-        def cleaned_rows(rows: Rows) -> Rows:
-            return rows.with_ram(cleaned(rows.ram, rounding(rows.matrix) + rounding(rows.by_hub)))
-
-        rows, spare = cleaned_rows(self.rows), cleaned_rows(self.spare)
-        return replace(self, rows=rows, spare=spare, links=cleaned(self.links, HALF_DIGIT + 1e-9))
+        ram = cleaned(self.ram, abs(self.matrix).sum(axis=1))
+        return self._replace(ram=ram, links=cleaned(self.links, 1.0))
 
     def raised_by_overloads(self, left: "Margins") -> "Margins":
         """Each limit, raised by as much as `left` is negative."""
-        return replace(
-            self,
-            rows=self.rows.with_ram(self.rows.ram - np.minimum(left.rows.ram, 0)),
-            spare=self.spare.with_ram(self.spare.ram - np.minimum(left.spare.ram, 0)),
-            links=self.links - np.minimum(left.links, 0),
-        )
+        ram = self.ram - np.minimum(left.ram, 0)
+        return self._replace(ram=ram, links=self.links - np.minimum(left.links, 0))
 
     def presolved_again(self) -> "Margins":
-        """The same limits, with the spare rows that are no longer redundant back among the rows."""
-        needed = self.readable.copy()
-        if not needed.any():
+        """The same limits. A row stays spare only if an LP proves that the others imply it."""
+        spare = np.flatnonzero(self.readable & ~self.kept)
+        if not len(spare):
             return self
+        names, kept, ram = self.names.copy(), self.kept.copy(), self.ram
+        matrix = self.matrix[:, : self.grid.state_size]
         forward, backward = np.split(self.links, 2)
-        free = np.full(self.grid.node_count, np.inf)
-        lower, upper = np.concatenate([-free, -backward]), np.concatenate([free, forward])
-        balance = self.grid.balance.toarray()
-        needed[needed] = not_implied(self.spare.only(needed), self.rows, balance, lower, upper)
-        back = self.spare.only(needed)
-        taken = set(self.rows.names.tolist())
-        for i, name in enumerate(back.names.tolist()):
+        lp = LP(simplex_strategy=4)  # primal, as only the objective changes
+        positions = lp.add_free_variables(self.grid.node_count)
+        state = positions.join(lp.add_variables(len(forward), lower=-backward, upper=forward))
+        lp.add(dot(self.grid.balance, state) == 0)
+        lp.add(dot(matrix[kept], state) <= ram[kept])
+        for i in spare[np.argsort(ram[spare], kind="stable")]:  # tight rows first: they imply more
+            lp.set_costs(state, -matrix[i])
+            with suppress(SolverError):  # without an optimum, nothing is proven
+                lp.solve(confirm=False)
+                if -lp.objective <= ram[i] + TOLERANCE:
+                    continue
+            lp.add(dot(matrix[[i]], state) <= ram[[i]])
+            kept[i] = True
+        taken = set(names[self.kept].tolist())
+        for i in np.flatnonzero(kept & ~self.kept):
             version = 1
-            while back.names[i] in taken:
+            while names[i] in taken:
                 version += 1
-                back.names[i] = f"{name} #{version}"
-            taken.add(back.names[i])
-        return replace(self, rows=self.rows.joined(back), spare=self.spare.only(~needed))
-
-    @property
-    def readable(self) -> np.ndarray:
-        """By spare row: whether all its numbers are known."""
-        return ~np.isnan(self.spare.ram) & np.isfinite(self.spare.matrix).all(axis=1)
+                names[i] = f"{self.names[i]} #{version}"
+            taken.add(names[i])
+        return self._replace(names=names, kept=kept)

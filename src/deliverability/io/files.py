@@ -13,9 +13,9 @@ from typing import Any
 import pandas as pd
 
 from ..common.errors import InputError, listed
-from ..grid import Domain, Network
+from ..grid import Network
 from ..market.case import Case
-from ..tables.cells import check_file, read_bytes, read_file, read_text
+from ..tables.cells import Usual, check_file, read_file, read_text
 from ..tables.columns import is_prose, kinds_called, kinds_fitting, plain
 from ..tables.kinds import Checked, Options, one_hour
 from ..tables.labels import loose
@@ -37,6 +37,7 @@ _ADVICE = {
 _NETWORK = ("branches", "nodes", "links")
 _MARKET = ("generators", "load", "reserve_demand", "reserve_offers", "cost_segments")
 _TABLES = (*_NETWORK, "domain", *_MARKET, "borders", "activations")
+_FOR_TABLES = ("decimal", "encoding", "dayfirst", "timezone")  # keywords that each table takes
 _VAGUE = ("nodes", "borders")  # no header shows these: many tables have a node, or two ends
 _SET_ASIDE = re.compile(r"(?i)(?<![^\W_])(old|backup|copy|unused|draft|archive|test)(?![^\W_])")
 
@@ -228,12 +229,15 @@ def _read_tables(path: Path, options: dict[str, Any]) -> Case:
         places = _in_workbook(path, chosen, report)
     _check_complete(path, places, options)
 
+    options = options | {k: Usual(v) for k, v in options.items() if k in ("decimal", "encoding")}
+    given = {name: options.get(name) for name in _FOR_TABLES}
     domain = places.pop("domain", None)
-    tables = {kind: _table(kind, entry, options) for kind, entry in places.items()}
+    tables = {k: one_hour(e.path, k, Options(**given, sheet=e.sheet)) for k, e in places.items()}
     _compare(tables, report)
     checked: dict[str, Any] = {kind: Checked(table) for kind, table in tables.items()}
     network = {kind: checked.pop(kind) for kind in _NETWORK if kind in checked}
-    grid = _domain(domain, options) if domain else Network(**network)
+    options["sheet"] = domain.sheet if domain else None
+    grid = read_domain(domain.path, **options) if domain else Network(**network)
     return Case(grid, **checked, notes=report.notes)
 
 
@@ -306,7 +310,7 @@ def _check_complete(path: Path, places: dict[str, _Entry], options: dict[str, An
         )
     if "domain" in places and set(_NETWORK) & set(places):
         raise InputError(f"{path}: holds both a domain and a network")
-    taken = ["decimal", "encoding", "sheet", "dayfirst", "timezone"]
+    taken = ["sheet", *_FOR_TABLES]
     if "domain" in places:
         taken += {"time", *inspect.signature(read_domains).parameters} - {"source"}
     _only(options, path.name, *taken)
@@ -319,30 +323,6 @@ def _only(options: dict[str, Any], what: str, *taken: str) -> dict[str, Any]:
     if others := [f"{name}=" for name in options if name not in taken]:
         raise InputError(f"{listed(others)} does not apply to {what}")
     return options
-
-
-def _encoding(entry: _Entry, options: dict[str, Any]) -> str | None:
-    """The encoding that was given for the case, unless this file is plainly Unicode."""
-    with suppress(UnicodeDecodeError):
-        if "encoding" not in options or read_bytes(entry.path).decode("utf-8"):
-            return None
-    return options["encoding"]
-
-
-def _table(kind: str, entry: _Entry, options: dict[str, Any]) -> pd.DataFrame:
-    times = options.get("dayfirst"), options.get("timezone")
-    settings = Options(None, _encoding(entry, options), entry.sheet, *times, options.get("decimal"))
-    return one_hour(entry.path, kind, settings)
-
-
-def _domain(entry: _Entry, options: dict[str, Any]) -> Domain:
-    given = options | {"sheet": entry.sheet, "encoding": _encoding(entry, options)}
-    try:  # as with the other tables, a decimal mark that the numbers show comes first
-        return read_domain(entry.path, **(given | {"decimal": None}))
-    except InputError as error:
-        if "decimal=" not in str(error) or "decimal" not in options:
-            raise
-    return read_domain(entry.path, **given)
 
 
 def _compare(tables: dict[str, pd.DataFrame], report: Report) -> None:

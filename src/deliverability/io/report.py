@@ -42,6 +42,15 @@ def refuse(names: Collection[Any], text: str) -> None:
         raise InputError(f"{text}: {listed(names)}")
 
 
+def floats(cells: pd.Series, title: str) -> Floats:
+    """A column as numbers, with NaN where it is empty. True is 1."""
+    if cells.dtype.kind not in "fiub":
+        scalars = cells.astype(object).where(cells.map(np.isscalar).to_numpy(bool))
+        given, cells = cells.notna(), pd.to_numeric(scalars, errors="coerce")
+        refuse(cells.index[cells.isna() & given], f"{title} is no number")
+    return cells.to_numpy(float, na_value=np.nan)
+
+
 def joined(*parts: Any) -> Any:
     """Tables one below the other. An empty one has no say in the columns and their types."""
     return pd.concat([part for part in parts if len(part)] or parts[:1])
@@ -62,14 +71,13 @@ class Schema:
             return True
         return any(re.fullmatch(self.harmless, part, re.VERBOSE) for part in (name, column))
 
-    def other_columns(self, title: str, table: pd.DataFrame) -> dict[str, pd.Series]:
-        """The columns of a table that are neither used nor harmless, by their full names."""
-        unknown = [c for c in table.columns.tolist() if not self.knows(f"{title}.{c}")]
-        return {f"{title}.{column}": table[column] for column in unknown}
-
-    def account(self, entries: Mapping[str, Any], report: Report) -> None:
-        """Refuse or report each entry that holds something, unless it is used or harmless."""
-        left = [name for name in entries if not self.knows(name) and _is_given(entries[name])]
+    def account(self, given: Mapping[str, Any], report: Report) -> None:
+        """Refuse or report each table or column that holds something, unless it is known."""
+        entries = {name: given[name] for name in given if not self.knows(name)}
+        for title in (title for title in self.used if title in given):
+            unknown = [c for c in given[title] if not self.knows(f"{title}.{c}")]
+            entries |= {f"{title}.{column}": given[title][column] for column in unknown}
+        left = [name for name in entries if _is_given(entries[name])]
         for pattern, what in self.refused.items():
             refuse([name for name in left if re.fullmatch(pattern, name)], f"cannot model {what}")
         described = [name for name in left if re.fullmatch(_DESCRIPTIVE, name, re.VERBOSE)]
@@ -117,10 +125,10 @@ class Curves:
         self._rounded: dict[Any, float] = {}
 
     def polynomial(self, name: Any, highest_first: Any) -> None:
-        *higher, square, slope, constant = [0.0, 0.0, 0.0, *highest_first]
-        if any(higher):
+        terms = [0.0, 0.0, 0.0, *highest_first]
+        if any(terms[:-3]):
             self._refuse_unless_idle(name, "costs above the second degree are not supported")
-        self._terms[self._units.index.get_loc(name)] = square, slope, constant
+        self._terms[self._units.index.get_loc(name)] = terms[-3:]
 
     def points(self, name: Any, output: Floats, cost: Floats) -> None:
         """Take the lower convex hull of (MW, cost per hour), if only rounding lies above it."""

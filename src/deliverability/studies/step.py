@@ -14,7 +14,7 @@ from ..clearing.prices import Prices, prices_of
 from ..clearing.problem import Problem, Rules, Solution
 from ..clearing.report import notes_of, reserve_price_rows
 from ..common.arrays import Ints
-from ..grid.labels import DomainLabels
+from ..grid import Domain
 from ..lp.limits import deadline_after
 from ..market.case import Case
 
@@ -50,7 +50,7 @@ class Hint(NamedTuple):
 
     def elements(self, case: Case) -> Ints:
         labels, found = case.grid.labels, np.array(self.positions, dtype=np.intp)
-        if isinstance(labels, DomainLabels):  # whose rows change from step to step
+        if isinstance(case.grid, Domain):  # whose rows change from step to step
             found = np.flatnonzero(labels.line_index.isin(self.names))
         return found[found < len(case.arrays.grid.ram)]
 

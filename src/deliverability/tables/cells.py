@@ -1,8 +1,8 @@
 """From a file to its bytes or its text, however it was packed and encoded."""
 
-import codecs
 import gzip
 import io
+import json
 import lzma
 import os
 import re
@@ -16,16 +16,16 @@ from ..common.errors import DataWarning, InputError, listed
 
 MAX_BYTES = 300_000_000  # cells take about fifteen times the file in memory
 ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
-_OTHER_PACKING = re.compile(rb"BZh[1-9]1AY&SY|\xfd7zXZ\x00|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd")
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
 _LITTER = re.compile(r"/$|(^|/)(\.[^./]|~\$|__MACOSX|Thumbs\.db)")
-_MARKS = {
-    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
-    (codecs.BOM_UTF8,): "utf-8-sig",
-}
+_BINARY = re.compile(rb"[\0-\x08\x0e-\x19]")  # control characters, which no one types
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{4}|[\ufffd¨¹¼½¾¸¶¦¥¤¬¯]|[ÂÃ][\x80-\xbf]|\w³\w")
+_CURE = "Save it as xlsx or CSV, with no password. Unpack it first, unless it is gzip or ZIP."
 _ADVICE = "pass encoding= (such as 'cp1250') to dv.read_case, dv.read_table or dv.read_domain"
+
+
+class Usual(str):
+    """A decimal mark or an encoding for a whole case. It yields to what one of its files shows."""
 
 
 class File(NamedTuple):
@@ -70,8 +70,6 @@ def unpack(path: Path, wanted: str | None = None) -> list[File]:
             message = f"{file.name}: not an xlsx workbook or a whole archive ({error})"
             raise InputError(message) from None
         _check_size(path, size, "unpacked, ")
-        if _OTHER_PACKING.match(file.raw):
-            raise InputError(f"{path}: of packed files, gzip and ZIP are read. Unpack it first.")
         if inner is None:
             files.append(file)
         else:
@@ -110,11 +108,6 @@ def read_file(path: Path) -> File:
     return File(path.name, files[0].raw)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The bytes of `read_file`."""
-    return read_file(path).raw
-
-
 def read_text(path: Path, encoding: str | None = None, advice: str = _ADVICE) -> str:
     """A file's text. `advice` is what a user can do about an encoding that is not recognised.
 
@@ -128,9 +121,10 @@ def read_text(path: Path, encoding: str | None = None, advice: str = _ADVICE) ->
 def decode(file: File, encoding: str | None = None, advice: str = _ADVICE) -> str:
     """Decode by the byte-order mark, else as UTF-8, else as Windows-1252 with a warning."""
     name, raw = file
-    encoding = next((code for marks, code in _MARKS.items() if raw.startswith(marks)), encoding)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
-        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
+    if (shown := json.detect_encoding(raw)) != "utf-8":  # by a mark, or by the zeros of UTF-16
+        encoding = shown
+    elif isinstance(encoding, Usual) and raw.decode(errors="ignore").encode() == raw:
+        encoding = None
     try:
         text = raw.decode(encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
     except (ValueError, LookupError, TypeError) as error:
@@ -139,12 +133,14 @@ def decode(file: File, encoding: str | None = None, advice: str = _ADVICE) -> st
         text = _western(file, advice)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{name}, line {line}: holds a NUL byte, so it is not plain text")
+        raise InputError(f"{name}, line {line}: holds a NUL byte, so it is not plain text. {_CURE}")
     return text
 
 
 def _western(file: File, advice: str) -> str:
     """Windows-1252, the usual code page, unless it gives what no such language would write."""
+    if _BINARY.search(file.raw):
+        raise InputError(f"{file.name}: neither text nor xlsx. {_CURE}")
     text = file.raw.decode("cp1252", errors="replace")
     if odd := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, odd.start()) + 1

@@ -39,18 +39,13 @@ _PLAIN_TYPES: dict[type, type] = {Formula: str, Percentage: float}
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `read_table`.
-
-    usual_decimal: the decimal mark if the table's numbers show none. It serves a whole case,
-        whose files may differ.
-    """
+    """The keywords of `read_table`."""
 
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     dayfirst: bool | None = None
     timezone: str | None = None
-    usual_decimal: str | None = None
 
     def __post_init__(self) -> None:
         if self.dayfirst not in (None, True, False):
@@ -205,8 +200,8 @@ def _read_numbers(cells: Cells, headers: dict[str, str], options: Options, where
     frame, kind = cells.frame, cells.kind
     read = given = {column: frame[column] for column in kind.measures if column in headers}
     if any(column.to_numpy().dtype.kind not in "fiu" for column in given.values()):
-        delimiter, mark = cells.page.name if cells.page else ",", options.usual_decimal
-        read = values.numbers(frame[[*given]], where, options.decimal, delimiter, fallback=mark)
+        delimiter = cells.page.name if cells.page else ","
+        read = values.numbers(frame[[*given]], where, options.decimal, delimiter)
     for column, cell in given.items():
         measure, array = kind.measures[column], read[column].to_numpy(float)
         if cells.page and cells.page.is_sheet and measure in (POWER, PRICE):

@@ -22,8 +22,6 @@ from .values import Formula, Percentage
 
 _HEADER_WITHIN = 100  # rows
 _DELIMITERS = ",;\t|"
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-_OTHER_FORMATS = (b"PAR1", b"ARROW1", b"\x89HDF", b"%PDF", b"\x80\x04", b"\x80\x05")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
@@ -99,10 +97,6 @@ def _clean(cell: Any) -> Any:
 def read_pages(file: File, encoding: str | None = None, sheet: str | None = None) -> list[Page]:
     """The sheets of a workbook, or only the one named; or a text split at each delimiter."""
     name, raw = file
-    if raw.startswith(_OLD_OFFICE):
-        raise InputError(f"{name}: an old or encrypted workbook. Save it as xlsx or CSV.")
-    if raw.startswith(_OTHER_FORMATS):
-        raise InputError(f"{name}: neither text nor xlsx. Save it as CSV, or pass a DataFrame.")
     if not raw.startswith(ZIP):
         text = decode(file, encoding)
         marks = [mark for mark in _DELIMITERS + " " if mark == "," or mark in text]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import DataWarning, InputError
+from .cells import Usual
 
 Where = Callable[[int], str]  # names the row at a position, for messages
 
@@ -123,24 +124,18 @@ def _number(cell: Any, text: str | None, mark: str) -> float | None:
 
 
 def numbers(
-    frame: pd.DataFrame,
-    where: Where,
-    decimal: str | None = _NO_OPTION,
-    delimiter: str = ",",
-    *,
-    fallback: str | None = None,
+    frame: pd.DataFrame, where: Where, decimal: str | None = _NO_OPTION, delimiter: str = ","
 ) -> pd.DataFrame:
     """The frame as floats, with one decimal mark throughout. Blank cells become NaN.
 
-    `decimal` is the mark. `fallback` is the mark only if the numbers themselves show none.
+    `decimal` is the mark; a `Usual` one counts only if the numbers themselves show none.
     An error advises the option `decimal=` only to a caller that passes it on, even as None.
 
     >>> numbers(pd.DataFrame({"load": ["1.250,5", "1,000E+02"]}), str)["load"].tolist()
     [1250.5, 100.0]
     """
-    for given in (decimal, fallback):
-        if given not in (None, _NO_OPTION, ".", ","):
-            raise InputError(f"decimal must be '.' or ',', not {given!r}")
+    if decimal not in (None, _NO_OPTION, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
     if all(dtype.kind in "fiu" for dtype in frame.dtypes):
         return frame.astype(float)
     cells = frame.to_numpy(dtype=object)
@@ -155,7 +150,8 @@ def numbers(
         return f"{where(row)}, column {frame.columns[column]!r}"
 
     texts = {cell: _bare(cell) for cell in distinct if isinstance(cell, str)}
-    mark = decimal or _decimal_mark(texts, delimiter, place, fallback or decimal)
+    is_usual = isinstance(decimal, Usual)
+    mark = decimal if decimal and not is_usual else _decimal_mark(texts, delimiter, place, decimal)
     values = []
     for cell in distinct:
         value = _number(cell, texts.get(cell), mark)

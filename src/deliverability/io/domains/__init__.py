@@ -9,7 +9,6 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -140,6 +139,8 @@ class Domains(Mapping[Any, Domain]):
         self._are_times = all(isinstance(label, pd.Timestamp) for label in self._steps)
         if self._are_times:
             self._steps = dict(sorted(self._steps.items()))
+            self._starts = pd.DatetimeIndex(list(self._steps))
+            self._shown_lengths = shown_lengths(self._starts, self._starts)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._steps)
@@ -199,11 +200,3 @@ class Domains(Mapping[Any, Domain]):
 
     def _end(self, start: pd.Timestamp) -> pd.Timestamp:
         return start + (self._steps[start][0].table.length or self._shown_lengths[start])
-
-    @cached_property
-    def _starts(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(list(self._steps))
-
-    @cached_property
-    def _shown_lengths(self) -> dict[pd.Timestamp, pd.Timedelta]:
-        return shown_lengths(self._starts, self._starts)

@@ -1,15 +1,13 @@
 """From the rows of one step to a `Domain`."""
 
-import warnings
 from collections import Counter
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats, Ints
-from ...common.errors import DataWarning, InputError, listed
+from ...common.errors import InputError
 from ...grid.domain import Domain
 from ...grid.published import Period
 from ...grid.rows import link_effects, link_limits, tied_hubs
@@ -18,6 +16,7 @@ from ..report import Report
 from .hubs import Layout, Links
 from .table import Table
 
+_NEGATIVE = "Negative margins are kept, so zero net positions do not fit (see Domain.relaxed)"
 _NO_ROWS = pd.DataFrame()  # made once, as even an empty table takes a tenth of a step's time
 
 
@@ -29,6 +28,8 @@ class Assembler:
         self._given, self._hubs_are_chosen = (links, areas), hubs_are_chosen
         self._layouts: dict[Any, Layout] = {}
         self._converted: dict[Layout, Floats] = {}
+        # By row: whether it has a RAM, and PTDFs for two hubs at most.
+        self._may_limit_a_link = ((abs(table.ptdf) > 0).sum(axis=1) <= 2) & ~np.isnan(table.ram)
 
     def domain(self, rows: Ints, notes: list[str], period: Period | None) -> Domain:
         """The domain of these rows of the table."""
@@ -44,7 +45,8 @@ class Assembler:
         ptdf, ram = table.ptdf[rows][:, filled], table.ram[rows]
         names, is_new = _distinct(table.names[rows], ptdf, ram, report)
         names, ptdf, ram = names[is_new], ptdf[is_new], ram[is_new]
-        _report_negative(names, ram, report)
+        negative = [f"{names[i]} ({ram[i]:g} MW)" for i in np.flatnonzero(ram < 0)]
+        report.note(negative, _NEGATIVE, warn=True, most=30)
 
         # A link's own limits hold whether or not the presolve needed them.
         on_links = spare[self._may_limit_a_link[spare]] if len(spare) else spare
@@ -73,11 +75,6 @@ class Assembler:
             extras["redundant"] = self._redundant(spare, filled, layout) if len(spare) else _NO_ROWS
         frame = pd.DataFrame(by_node, index, layout.nodes)
         return Domain(frame, pd.Series(ram[~implied], index), notes=report.notes, **extras)
-
-    @cached_property
-    def _may_limit_a_link(self) -> Any:
-        """By row of the table: whether it has a RAM, and PTDFs for two hubs at most."""
-        return ((abs(self.table.ptdf) > 0).sum(axis=1) <= 2) & ~np.isnan(self.table.ram)
 
     def _redundant(self, spare: Ints, filled: Any, layout: Layout) -> pd.DataFrame:
         """The rows that the presolve dropped, as `Domain` takes them."""
@@ -146,11 +143,3 @@ def _distinct(names: Any, ptdf: Floats, ram: Floats, report: Report) -> tuple[An
     if 2 * len(twice) > len(counts):
         report.rule(twice, "Most rows come again with another RAM, as if steps had been stacked")
     return names, is_new
-
-
-def _report_negative(names: Any, ram: Floats, report: Report) -> None:
-    negative = [f"{names[i]} ({ram[i]:g} MW)" for i in np.flatnonzero(ram < 0)]
-    if negative:
-        report.notes.append(f"Negative margins are kept: {listed(negative, 30)}.")
-        advice = " Zero net positions do not fit; Domain.relaxed raises those margins."
-        warnings.warn(report.notes[-1] + advice, DataWarning, stacklevel=4)

@@ -11,7 +11,7 @@ from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, listed
 from ...grid.regions import CABLES, Cable, is_a_region, known_cable, known_hub, usual_name
 from ...tables.kinds import one_hour
-from ..report import Report
+from ..report import Report, refuse
 
 # A link's name, and the hub and the zone at its sending end and at its receiving end.
 Links = Mapping[str, tuple[str, str, str, str]]
@@ -101,8 +101,7 @@ class Layout:
 
     def _number_areas(self, are_given: bool) -> Ints:
         """Number each node's synchronous area, by the caller's word or else by the regions'."""
-        if unknown := set(self._placed) - set(map(usual_name, self._zones)):
-            raise InputError(f"areas: unknown node {listed(sorted(unknown))}")
+        refuse(self._placed.keys() - map(usual_name, self._zones), "areas: unknown node")
         areas = {}
         for node, zone in self._zones.items():
             of_zone = self._placed.get(usual_name(zone), getattr(known_hub(zone), "area", None))
@@ -139,11 +138,10 @@ def _find_links(hubs: list[str], ties: list[Pair], given: Links) -> dict[str, Li
     def link(*ends: str) -> Link:
         return Link(*(columns.get(usual_name(end), end) for end in ends))
 
-    if malformed := [name for name, ends in given.items() if len(ends) != 4]:
-        raise InputError(f"links: {listed(malformed)} needs (from hub, its zone, to hub, its zone)")
+    malformed = [name for name, ends in given.items() if len(ends) != 4]
+    refuse(malformed, "links: each needs (from hub, its zone, to hub, its zone), unlike")
     links = {name: link(*ends) for name, ends in given.items()}
-    if missing := {end for ends in links.values() for end in ends} - set(hubs):
-        raise InputError(f"links: unknown hub {listed(sorted(missing))}")
+    refuse({end for ends in links.values() for end in ends} - set(hubs), "links: unknown hub")
     cables = [cable for cable in CABLES if set(cable.hubs) <= set(columns)]
     found = {c.name: link(c.hubs[0], c.zones[0], c.hubs[1], c.zones[1]) for c in cables}
     for a, b in ((hubs[i], hubs[j]) for i, j in ties):

@@ -85,9 +85,8 @@ def _read(file: File, encoding: str | None, sheet: str | None, report: Report) -
     report.rule([repr(line_of(row)) for row in above], text)
     others = [other for other in pages if other.is_sheet and other is not page]
     others = [p for p in others if not (p.is_empty or is_prose(p.name) or kinds_called(p.name))]
-    with_ptdfs = [p.name for p in others if "ptdf" in f"{p.name}{p.top[:5]}".lower()]
-    report.rule(with_ptdfs, "Sheets with PTDFs but no column ram are not read")
-    report.note([p.name for p in others if p.name not in with_ptdfs], "Sheets not read")
+    has_numbers = any(holds_numbers(row, 2) for other in others for row in other.top)
+    report.note([p.name for p in others], "Sheets without a column ram are not read", has_numbers)
     return Sheet(frame, file.name, page.name)
 
 

@@ -13,7 +13,7 @@ from ...grid.regions import known_hub, monitor_prefixes
 from ...tables.columns import plain
 from ...tables.labels import Labels
 from ...tables.others import Column
-from ...tables.units import BRACKETS, other_unit
+from ...tables.units import BRACKETS, POWER, is_foreign, other_unit, split_unit
 from ...tables.values import numbers
 from .clock import Clock
 from .sources import PRESOLVED, RAM
@@ -111,9 +111,8 @@ def _take_ram(sheet: Sheet) -> Column:
     found = sheet.use(column for column in sheet.unused if RAM.fullmatch(column.plain))
     if not found or not len(sheet.frame):
         raise InputError(f"{sheet.title}: a domain needs rows, and a column ram")
-    other = re.compile(r"(?i)%|\b([kg]wh?|k?a|amp\w*|p\.?u|pct|percent|w)\b")
     in_mw = [c for c in found if RAM.sub(r"\g<unit>", c.plain) in ("", "mw")]
-    in_mw = [column for column in in_mw if not other.search(column.header)]
+    in_mw = [column for column in in_mw if not is_foreign(split_unit(column.header)[1], POWER)]
     if not in_mw:
         raise InputError(f"{sheet.title}: column {found[0].header!r} must be in MW")
     if any((column.texts != in_mw[0].texts).any() for column in in_mw[1:]):

@@ -11,7 +11,7 @@ from ...common.errors import InputError
 from ...grid import Network
 from ...grid.angles import BASE_MVA
 from ...market.case import Case
-from ..report import Curves, Report, Schema, joined, mark_lost_load, refuse
+from ..report import Curves, Report, Schema, floats, joined, mark_lost_load, refuse
 
 PIECEWISE, POLYNOMIAL = 1, 2  # models of cost
 _NODE_DETAILS = {"lon": "x", "lat": "y", "name": "label", "base_kV": "kv", "base_kv": "kv"}
@@ -78,11 +78,7 @@ class Rows:
     def numbers(self, column: str, default: float | None = None) -> Floats:
         """A column in which every row has a number, unless there is a default."""
         cells = self.table.get(column, pd.Series(np.nan, self.names))
-        if cells.dtype.kind not in "fiub":
-            scalars = cells.astype(object).where(cells.map(np.isscalar).to_numpy(bool))
-            given, cells = cells.notna(), pd.to_numeric(scalars, errors="coerce")
-            refuse(self.names[cells.isna() & given], f"{self.title}: {column} is no number")
-        values = cells.to_numpy(float)
+        values = floats(cells, f"{self.title}: {column}")
         if default is None and (missing := np.isnan(values)).any():
             refuse(self.names[missing], f"{self.title}: {column} is missing or NaN in rows")
         return values if default is None else np.where(np.isnan(values), default, values)
@@ -110,9 +106,9 @@ def build_case(
 ) -> Case:
     """`base` is the MVA of the reactances, and `others` are the fields that were not read."""
     offers = tables.pop("offers", None)  # of upward reserve, by generator
-    for name, table in tables.items():
-        others |= SCHEMA.other_columns(name, table)
-    SCHEMA.account(others, report)
+    # A .m file may have a field `load` or `shunt`, which only JSON gives a meaning.
+    others = {f"mpc.{name}" if name in SCHEMA.used else name: others[name] for name in others}
+    SCHEMA.account(others | tables, report)
     rows = {name: Rows(name, tables.get(name)) for name in (*SCHEMA.used, *DC_GRID, "storage")}
 
     buses, isolated = _buses(rows["bus"], report)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ..report import Report, Schema, refuse
+from ..report import Report, Schema, floats, refuse
 
 _NO_LIMIT = 1e9  # MW; what pandapower itself puts in place of a missing limit
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
@@ -82,11 +82,7 @@ def live(net: Any, kind: str) -> pd.DataFrame:
 
 def column(table: pd.DataFrame, name: str, default: Any = np.nan) -> pd.Series:
     """A column as floats, with `default` where it is empty or absent. True is 1."""
-    values = table[name] if name in table else pd.Series(np.nan, table.index)
-    try:
-        numbers = values.to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"column {name} holds something that is no number: {error}") from None
+    numbers = floats(table[name], name) if name in table else np.full(len(table), np.nan)
     return pd.Series(np.where(np.isnan(numbers), default, numbers), table.index)
 
 
@@ -106,7 +102,6 @@ def take_inventory(net: Any, report: Report) -> None:
             _check_rows(net, kind, set(used.split()))
             off = table.index.difference(live(net, kind).index)
             report.note(off, f"Rows of {kind} that are out of service are left out")
-            entries |= SCHEMA.other_columns(kind, table)
     _check_switches(net)
     for kind, table in entries.items():
         if isinstance(table, pd.DataFrame) and len(table) and not SCHEMA.knows(kind):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...common.arrays import Floats, components
 from ...grid.angles import BASE_MVA
-from ..report import Report
+from ..report import Report, joined
 from .components import NOISE, Components, Snapshot, scaled
 
 _NO_CIRCUIT = 1e-6  # num_parallel is often worked out from a solved capacity, and has its noise
@@ -19,16 +19,13 @@ def read_branches(snapshot: Snapshot) -> pd.DataFrame:
     """The branch table of a network. If a line and a transformer share a name, all get a prefix."""
     tables = {}
     for prefix, kind, read in (("Line", "lines", _line), ("Transformer", "transformers", _trafo)):
-        if len(part := snapshot[kind]):
-            with np.errstate(divide="ignore", invalid="ignore"):
-                tables[prefix] = _table(part, read(part))
-    if not tables:
-        return pd.DataFrame(columns=["from", "to", "x", "rating", "shift"], dtype=float)
-    if len(tables) > 1 and len(shared := _shared(*tables.values())):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tables[prefix] = _table(snapshot[kind], read(snapshot[kind]))
+    if len(shared := _shared(*tables.values())):
         text = "Lines and transformers share names, so all get the prefix 'Line' or 'Transformer'"
         snapshot.report.note(shared, text)
         tables = {key: table.add_prefix(f"{key} ", axis=0) for key, table in tables.items()}
-    return pd.concat(tables.values())
+    return joined(*tables.values())
 
 
 def named_apart(links: pd.DataFrame, branches: pd.DataFrame, report: Report) -> pd.DataFrame:
@@ -75,8 +72,7 @@ def _table(part: Components, electrical: Electrical) -> pd.DataFrame:
     }
     if ((circuits := part["num_parallel"]) > 1).any():
         columns["circuits"] = np.fmax(circuits, 1.0)
-    table = pd.DataFrame(columns, part.names)
-    return table[~absent] if absent.any() else table
+    return pd.DataFrame(columns, part.names)[~absent]
 
 
 def _has_no_circuit(part: Components) -> Any:

@@ -1,6 +1,6 @@
 """The components of a PyPSA network at one snapshot, as arrays, and what is not read of them."""
 
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.arrays import Floats
 from ...common.errors import InputError, listed
-from ..report import Report, Schema, refuse
+from ..report import Report, Schema, floats, refuse
 
 NOISE = 1e-4  # MW; how far a solver may leave a value outside its bounds
 
@@ -51,12 +51,10 @@ class Snapshot:
         self.report = report
         self.position = _position(network.snapshots, snapshot, report)
         self.when = network.snapshots[self.position]
-        self._components: dict[str, Components] = {}
+        self._components = cache(partial(Components, self))
 
     def __getitem__(self, kind: str) -> "Components":
-        if kind not in self._components:
-            self._components[kind] = Components(self, kind)
-        return self._components[kind]
+        return self._components(kind)
 
     @cached_property
     def has_capacities(self) -> bool:
@@ -99,7 +97,7 @@ class Components:
         self.all_names = self.static.index
         self.series = {name: table for name, table in source.dynamic.items() if not table.empty}
         if len(self.static) and "active" in self.defaults.index:
-            flags = self._numbers("active", self.static["active"])
+            flags = floats(self.static["active"], f"{kind}: active")
             refuse(self.all_names[np.isnan(flags)], f"{kind}: active is NaN at")
             active = flags > 0
             self.report.note(self.all_names[~active], f"Inactive {kind} are left out")
@@ -118,7 +116,7 @@ class Components:
         """A numeric attribute, from its time series where a component has one."""
         if name not in self.static:
             raise InputError(f"{self.kind}: the column {name} is missing")
-        values = self._numbers(name, self.static[name])
+        values = floats(self.static[name], f"{self.kind}: {name}")
         if name in self.series and self.varies(name):
             return self._overlay(name, values)
         return values
@@ -193,15 +191,9 @@ class Components:
             raise InputError(f"{title}: not exactly one row for {when}")
         if table.columns.has_duplicates:
             refuse(table.columns[table.columns.duplicated()], f"{title}: two columns for")
-        now = self._numbers(name, table.loc[when])
+        now = floats(table.loc[when], title)
         columns = table.columns.get_indexer(self.names)
         return np.where(columns >= 0, now[columns], values)
-
-    def _numbers(self, name: str, values: pd.Series) -> Floats:
-        try:
-            return values.to_numpy(float, na_value=np.nan)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{self.kind}: {name} must hold numbers: {error}") from None
 
 
 def scaled(share: Floats, capacity: Floats) -> Floats:
