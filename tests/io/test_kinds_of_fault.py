@@ -165,6 +165,67 @@ def test_matpower_s_load_shedding_sells_no_reserve(tmp_path, limits, load):
         assert bought(read(tmp_path, TWO + more), 2) == approx(140)
 
 
+@pytest.mark.parametrize(
+    ("ordinary", "shedding"), [([0.01], [1e4]), ([50], 1e4 + np.arange(6) / 100)]
+)
+def test_lost_load_is_found_beside_few_other_costs(n, ordinary, shedding):
+    n.remove("Generator", ["cheap", "dear"])
+    costs = [*ordinary, *shedding]
+    n.add("Generator", list("abcdefg")[: len(costs)], bus="B", p_nom=200, marginal_cost=costs)
+    with pytest.warns(dv.DataWarning, match="load shedding"):
+        assert bought(dv.from_pypsa(n), "B") == approx(100)
+
+
+def typed(folder, **tables):
+    tables = {"branches": "from,to,x,rating\nA,B,0.1,40"} | tables
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_text(text)
+    return dv.read_case(folder)
+
+
+def test_typed_load_shedding_is_named_and_left_as_it_is(tmp_path):
+    units = "name,node,cost,p_max{}\ncoal,B,10,200{}\nshed,B,10000,900{}"
+    with pytest.warns(dv.DataWarning, match="as much as lost load.*shed"):
+        assert bought(typed(tmp_path, generators=units.format("", "", "")), "B") == approx(500)
+    marked = units.format(",sells_reserve", ",1", ",0")
+    assert bought(typed(tmp_path, generators=marked), "B") == approx(200)
+
+
+def test_a_typed_grid_without_units(tmp_path):
+    with pytest.warns(dv.DataWarning, match="no table of generators"):
+        case = typed(tmp_path)
+    assert cost(case.replace(generators=UNITS.assign(node=["A", "B"]), load={"B": 100})) == 2200
+    with pytest.raises(dv.InputError, match="needs generators"):
+        typed(tmp_path, load="node,load\nB,100")
+
+
+@pytest.mark.parametrize("column", ["parallel", "num_parallel", "rateB", "RATE_C"])
+def test_another_format_s_columns_for_outages_are_not_passed_over(column):
+    branches = pd.DataFrame({"from": ["A"], "to": "B", "x": 0.1, "rating": 40, column: 2})
+    with pytest.warns(dv.DataWarning, match=f"{column}.*not used"):
+        dv.Network(branches)
+
+
+def test_numbered_buses_beside_areas_are_not_taken_for_names():
+    units = pd.DataFrame({"Area": [1, 1], "Bus ID": [1, 2], "cost": 10, "p_max": 50})
+    with pytest.warns(dv.DataWarning, match="'Bus ID' could be 'node'"):
+        dv.read_table(units, "generators")
+
+
+@pytest.mark.parametrize("index", [True, False])
+@pytest.mark.parametrize("product", ["reserve", "fast aFRR"])
+def test_a_result_s_patterns_come_back_from_a_file(tmp_path, index, product):
+    case = dv.example("triangle")
+    case = case.replace(reserve_demand=case.reserve_demand.assign(product=product))
+    result = dv.clear(case, "exact")
+    result.patterns.to_csv(tmp_path / "patterns.csv", index=index)
+    again = case.replace(activations=tmp_path / "patterns.csv")
+    assert dv.clear(again, "exact").welfare == approx(result.welfare)
+    columns = ["pattern", "node", "fraction", "direction", "product"]
+    given = case.replace(activations=result.patterns).activations
+    assert again.activations[columns].astype(str).equals(given[columns].astype(str))
+
+
 def test_costs_in_a_small_currency_are_no_lost_load(tmp_path):
     case = read(tmp_path, TWO + "mpc.gencost(:, 5) = [4000; 12000];")
     assert "sells_reserve" not in case.generators

@@ -36,6 +36,10 @@ def test_the_grid_and_the_spread_of_load_are_matpowers(rts, matpowers):
     assert (rts.areas == rts.areas.index // 100).all()
 
 
+def test_the_limit_after_an_outage_is_the_short_term_rating(rts):
+    assert rts.grid.branches.loc["A1", ["rating", "emergency_rating"]].tolist() == [175, 200]
+
+
 def test_a_cost_curve_is_the_one_worked_by_hand(rts):
     # 101_CT_1 burns 13,114 BTU/kWh up to 8 MW, then 9,456, 9,476 and 10,352 for 4 MW each.
     by_hand = 10.3494 * (8 * 13.114 + 4 * (9.456 + 9.476 + 10.352))

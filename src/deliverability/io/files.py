@@ -17,7 +17,7 @@ from ..grid import Network
 from ..market.case import Case
 from ..tables.cells import Usual, check_file, read_file, read_text
 from ..tables.columns import is_prose, kinds_called, kinds_fitting, plain
-from ..tables.kinds import Checked, Options, one_hour
+from ..tables.kinds import Checked, Options, empty, one_hour
 from ..tables.labels import loose
 from ..tables.pages import Page, holds_numbers, read_pages
 from .domains import read_domain, read_domains
@@ -25,7 +25,7 @@ from .matpower import read_matpower
 from .pandapower import from_pandapower, read_pandapower
 from .powermodels import read_powermodels
 from .pypsa import from_pypsa, read_pypsa
-from .report import Report
+from .report import Report, priced_as_lost_load
 from .store import MANIFEST, load
 
 _FORMATS = "a folder of tables, an xlsx workbook, or a .m, .mat, .json or .nc file"
@@ -233,6 +233,9 @@ def _read_tables(path: Path, options: dict[str, Any]) -> Case:
     given = {name: options.get(name) for name in _FOR_TABLES}
     domain = places.pop("domain", None)
     tables = {k: one_hour(e.path, k, Options(**given, sheet=e.sheet)) for k, e in places.items()}
+    if "generators" not in tables:
+        report.rule([path.name], "There is no table of generators, so the case is only a grid")
+        tables["generators"] = empty("generators")
     _compare(tables, report)
     checked: dict[str, Any] = {kind: Checked(table) for kind, table in tables.items()}
     network = {kind: checked.pop(kind) for kind in _NETWORK if kind in checked}
@@ -301,7 +304,8 @@ def _choose_sheets(places: dict[str, _Entry], sheet: Any, report: Report) -> Non
 
 
 def _check_complete(path: Path, places: dict[str, _Entry], options: dict[str, Any]) -> None:
-    if "generators" not in places or not {"branches", "domain"} & set(places):
+    lacks_units = "generators" not in places and set(places) & set(_MARKET)
+    if lacks_units or not {"branches", "domain"} & set(places):
         books = [e.name for e in _files(path) if e.suffix in _WORKBOOKS] if path.is_dir() else []
         raise InputError(
             f"{path}: a case needs generators, and either branches or a domain; "
@@ -331,7 +335,11 @@ def _compare(tables: dict[str, pd.DataFrame], report: Report) -> None:
     if len(set(stated.values()) - {None}) > 1:
         names = [f"{kind} in {currency}" for kind, currency in stated.items() if currency]
         report.rule(names, "Tables state different currencies, and none is converted")
-    if not isinstance(tables["generators"].index, pd.RangeIndex):
+    units = tables["generators"]
+    if "sells_reserve" not in units and "reserve_offers" not in tables:
+        text = "Units that cost as much as lost load sell reserve, unless sells_reserve is 0"
+        report.rule(units.index[priced_as_lost_load(units)], text)
+    if not isinstance(units.index, pd.RangeIndex):
         return
     referring = [kind for kind in ("reserve_offers", "cost_segments") if len(tables.get(kind, ()))]
     if "0" not in {loose(name) for kind in referring for name in tables[kind]["generator"]}:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
+from ..common.arrays import Bools, Floats
 from ..common.errors import DataWarning, InputError, listed
 
 # Names that describe a thing in any format, and change nothing about it.
@@ -96,18 +96,23 @@ def _is_given(value: Any) -> bool:
     return len(value) > 0 if isinstance(value, Sized) else value is not None
 
 
-def mark_lost_load(units: pd.DataFrame, report: Report, declared: Any = False) -> pd.DataFrame:
-    """A table of generators in which the stand-ins for lost load sell no reserve.
+def priced_as_lost_load(units: pd.DataFrame) -> Bools:
+    """By generator: whether it has room, and costs far more than is ordinary.
 
-    Those are the units that the format has `declared` so, and those priced like lost load. An
-    ordinary cost is the lower quartile of the distinct costs, without the nearly free ones.
+    An ordinary cost is the lower quartile of the levels of cost, without the nearly free units
+    unless there is but one level. Costs within some 2 % are one level, as models add noise.
     """
     cost = units["cost"].to_numpy(float)
-    prices = np.unique(cost[cost >= 1])
-    ordinary = prices[(len(prices) - 1) // 4] if len(prices) else np.inf
+    prices = np.sort(cost[cost >= 1])
+    levels = prices[np.unique(np.log10(prices).round(2), return_index=True)[1]]
+    ordinary = levels[(len(levels) - 1) // 4] if len(levels) > 1 else cost.min(initial=np.inf)
     flexible = units["p_max"].to_numpy() > units["p_min"].to_numpy()
-    dear = flexible & (cost >= max(_LOST_LOAD_PRICE, _LOST_LOAD_RATIO * ordinary))
-    if not (marked := dear | declared).any():
+    return flexible & (cost >= max(_LOST_LOAD_PRICE, _LOST_LOAD_RATIO * ordinary))
+
+
+def mark_lost_load(units: pd.DataFrame, report: Report, declared: Any = False) -> pd.DataFrame:
+    """The generators, of which those `declared` or priced as lost load sell no reserve."""
+    if not (marked := priced_as_lost_load(units) | declared).any():
         return units
     text = "Units that stand for load shedding, by their carrier or their cost per MWh, sell no "
     report.rule(units.index[marked], text + "reserve unless sells_reserve is set to 1")

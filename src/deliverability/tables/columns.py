@@ -188,6 +188,8 @@ def lacking(header: Sequence[Any], kind: Kind, loosely: bool = True) -> list[str
     found = (match_loosely if loosely else match)(header, kind.in_a_file)
     if loosely and kind.index == "node" and "name" in map(plain, header):
         found["node"] = 0  # in a table of nodes, a name is a node's
+    if kind.name == "activations" and "service" in header:
+        found["fraction"] = 0  # a result's patterns call in full
     return sorted(set(kind.in_a_file) - set(found))
 
 

@@ -17,7 +17,7 @@ from . import values
 from .columns import DOWN, HOUR_COLUMNS, KINDS, PRODUCT, Kind, plain, words
 from .labels import Labels, key, loose
 from .others import review
-from .sources import Cells, from_file, from_memory, name_columns
+from .sources import NO_HEADER, Cells, from_file, from_memory, name_columns
 from .units import POWER, PRICE
 from .values import Formula, Percentage, Where
 
@@ -148,6 +148,8 @@ def _read(source: Any, name: str, options: Options, single_hour: bool) -> pd.Dat
 
 
 def _checked(cells: Cells, options: Options, single_hour: bool) -> pd.DataFrame:
+    if cells.kind.name == "activations":
+        _spell_out_services(cells.frame)
     headers = name_columns(cells)
     frame, kind = cells.frame, cells.kind
 
@@ -181,6 +183,19 @@ def _checked(cells: Cells, options: Options, single_hour: bool) -> pd.DataFrame:
     if kind.index and (single_hour or not (steps or "time" in headers)):
         Labels(table.index, "node" if kind.index == "node" else "row", cells.title)
     return table
+
+
+def _spell_out_services(frame: pd.DataFrame) -> None:
+    """Give our columns to the table `patterns` of a result, which calls services in full."""
+    if "service" not in frame or {"direction", "product"} & set(frame):
+        return
+    services = [str(service).rpartition(" ") for service in frame["service"]]
+    if all(direction in ("up", "down") for _, _, direction in services):
+        del frame["service"]
+        if set(frame) <= {"pattern", "node", *NO_HEADER}:
+            frame["fraction"] = 1.0
+        frame["direction"] = [direction for _, _, direction in services]
+        frame["product"] = [name or PRODUCT for name, _, _ in services]
 
 
 def _refuse(bad: Any, where: Where, problem: str) -> None:

@@ -36,6 +36,8 @@ _OF_UNITS = "efficiency|heatrate|co2|(co2)?emissions?|(ramp|start).*|min(up|down
 
 _OUR_WORDS = DOWN.union(*(words(name) for kind in KINDS.values() for name in kind.measures))
 _WEAK = re.compile("zone|area|location")  # each is a node in a zonal market, and in no other
+# What our importers' formats call circuits and emergency ratings. Each has its own convention.
+_OF_OUTAGES = re.compile("parallel|^rate[bc]|nminus1")
 _SAMPLE = 200  # distinct cells that are enough to tell what a column holds
 _NUMBER = re.compile(r"[-+−\d.,eE%()' €$£]*\d[-+−\d.,eE%()' €$£]*")
 
@@ -153,7 +155,8 @@ def _as_ours(column: Column, cells: Cells, used: dict[str, str]) -> str | None:
             if all(text & {"up", *DOWN} for text in said):
                 raise InputError(f"{where} holds directions. {advice}.")
             return f"mentions downward reserve. {advice}"
-    if kind.index not in used and _numbers_rows(column, cells):
+    may_be_nodes = "node" in used and candidates([column.header], "node")
+    if kind.index not in used and not may_be_nodes and _numbers_rows(column, cells):
         advice = f"Call it {kind.index!r}, or drop it"
         raise InputError(f"{where} seems to number the rows, which would count from 0. {advice}.")
     for text in column.sample[:3] if kind.required and not column.is_silent(kind.name) else ():
@@ -185,6 +188,7 @@ def _by_shape(column: Column, cells: Cells) -> str | None:
     is_ours = _OUR_WORDS & {*headers} or any(
         candidates(headers, name) for name in cells.kind.measures
     )
+    is_ours = is_ours or (cells.kind.name == "branches" and _OF_OUTAGES.search(column.plain))
     if is_ours and column.holds_numbers and re.search("[1-9]", "".join(column.sample)):
         return "is called like one of ours, but its numbers are not used. Rename it, or drop it"
     if column.sorts_rows:
