@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 NEWEST := .venv-newest/bin
+OLDEST := .venv-oldest/bin
 MICROMAMBA ?= micromamba
 # Nothing from outside that environment may stand in for what it lacks.
 ALONE := env -u PYTHONPATH PYTHONNOUSERSITE=1
@@ -11,14 +12,16 @@ NEWER_PYTHON ?= $(lastword $(shell for p in python3.12 python3.13 python3.14 \
 	$$(pyenv root 2>/dev/null)/versions/3.1[2-9]*/bin/python; \
 	do $$p -c 'import sys; print(sys.executable)' 2>/dev/null; done))
 
-.PHONY: sweep study year test lab bench lint test-newest test-conda
+.PHONY: sweep study year test lab bench lint test-newest test-oldest test-conda
 
 study: $(READY)
 	$(BIN)/python notebooks/run.py
 
-# Notebook 16 on all 8,784 hours. If it is stopped, it goes on where it was.
+# Notebook 16 on all 8,784 hours, and on twelve days with unit commitment. If it is stopped, it
+# goes on where it was.
 year: $(READY)
 	$(BIN)/python notebooks/year.py --workers $(or $(WORKERS),2)
+	$(BIN)/python notebooks/commitment.py
 
 test: $(READY)
 	$(BIN)/python -m pytest --doctest-modules src
@@ -48,6 +51,13 @@ test-newest: $(READY)
 		-e ".[pypsa,data]" "pulp>=4" "pandas>=3" pytest nbval nbclient; \
 	$(NEWEST)/python -m pytest --doctest-modules src; \
 	$(NEWEST)/python -m pytest --nbval-lax --nbval-current-env tests notebooks/0[34]_*.ipynb notebooks/19_*.ipynb; fi
+
+# clear_pypsa beside the oldest PyPSA, linopy, HiGHS, NumPy, SciPy and pandas that it allows.
+test-oldest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
+	$(BIN)/uv pip install --quiet --resolution lowest-direct --python $(OLDEST)/python \
+		-e ".[pypsa]" "linopy>=0.10" "pytest>=9"
+	$(OLDEST)/python -m pytest tests/coupled
 
 # The README's example and notebooks 1 to 4, in the environment of environment.yml.
 test-conda: .venv-conda/ready

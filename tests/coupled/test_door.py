@@ -70,16 +70,17 @@ def test_a_link_carries_reserve_unless_it_is_set_or_loses():
     n = two_buses()
     n.add("Link", "AB", bus0="A", bus1="B", p_nom=30)  # a line has that name too
     assert bought(n) == approx(45)
-    n.links["p_set"] = 5.0
+    n.links_t.p_set["AB"] = 5.0  # as a series, since PyPSA 1.2.0 ignores a static set point
     assert bought(n) == approx(20)
-    n.links[["p_set", "efficiency", "marginal_cost"]] = float("nan"), 0.5, 1.0
+    n.links_t.p_set["AB"] = float("nan")
+    n.links[["efficiency", "marginal_cost"]] = 0.5, 1.0
     with pytest.warns(dv.DataWarning, match="carry no reserve .*AB"):
         assert bought(n) == approx(15)
 
 
 def test_units_that_cannot_move_hold_nothing():
     n = two_buses()
-    n.add("Generator", "set", bus="B", p_nom=50, p_set=5)
+    n.add("Generator", "set", bus="B", p_nom=50, p_set=pd.Series(5.0, n.snapshots))
     n.add("Generator", "retired", bus="B", p_nom=50, active=False)
     n.add("StorageUnit", "empty", bus="B", p_nom=50)
     n.add("StorageUnit", "gone", bus="B", p_nom=50, state_of_charge_initial=9, active=False)
@@ -142,6 +143,17 @@ def test_what_cannot_be_modelled_is_named(kind, name, attributes, message):
 def test_bad_arguments(options, message):
     with pytest.raises(dv.InputError, match=message):
         dv.clear_pypsa(**{"n": two_buses(), "demand": [("B", 1, 1)]} | options)
+
+
+@pytest.mark.parametrize("name", ["Generator-p", "Line-fix-s-upper", "objective"])
+def test_scaling_is_refused_as_it_would_change_what_a_mw_is(name):
+    def scale(network, snapshots):
+        model = network.model
+        parts = dict(model.variables.items()) | dict(model.constraints.items())
+        parts.get(name, model.objective).scaling = 10
+
+    with pytest.raises(dv.InputError, match=f"scaling: {name}$"):
+        bought(two_buses(), extra_functionality=scale)
 
 
 def test_periods_and_weightless_snapshots_are_refused():

@@ -165,13 +165,12 @@ def _tables(system: System, t: int, hour: Hour, best: Found, weight: float) -> d
     buyers = grid.nodes[buying.repeat(len(services))]
     power = [network.components[k].dynamic["p"].loc[when] for k in ("Generator", "StorageUnit")]
     dispatch = pd.Series({**power[0], **power[1]}, units, float).fillna(0) * system.sign
-    branches = grid.labels.line_index
     tables = {
         "dispatch": [units, dispatch + 0.0],
         "reserve": [units[unit], services[service], held[unit, service]],
         "accepted": [buyers, np.tile(services, len(buying)), accepted[buying].ravel()],
         "links": [links.index, links.fillna(0)],
-        "flows": [branches, x[system.flows[t, : len(branches)]]],
+        "flows": [grid.labels.line_index, x[system.flows[t]]],
     }
     if best.duals:
         both = reserve.suppliers.join(reserve.requirements)

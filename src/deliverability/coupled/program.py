@@ -178,12 +178,17 @@ class Model:
 def _check(network: Any) -> None:
     """Refuse all but a plain linear or mixed-integer minimisation."""
     model, square = network.model, "marginal_cost_quadratic"
+    if not hasattr(model.objective, "scaling"):
+        raise ImportError("clear_pypsa needs linopy 0.10 or later: pip install --upgrade linopy")
     for part in network.components.values():
         if model.is_quadratic and square in part.static:
             has_one = network.get_switchable_as_dense(part.name, square).any()
             refuse(has_one.index[has_one], f"cannot model quadratic costs of {part.list_name}")
-    if model.is_quadratic or model.objective.sense != "min" or model.objective.scaling != 1:
-        raise InputError("extra_functionality: the objective must stay a linear cost, unscaled")
+    if model.is_quadratic or model.objective.sense != "min":
+        raise InputError("extra_functionality: the objective must stay a linear cost")
+    # linopy's matrices are in the solver's units, and our rows take them for MW.
+    parts = [*model.variables.items(), *model.constraints.items(), ("objective", model.objective)]
+    refuse([name for name, part in parts if np.any(part.scaling != 1)], "cannot model scaling")
     special = [*model.variables.sos, *model.variables.semi_continuous]
     special += [name for name, rows in model.constraints.items() if rows.is_indicator]
     refuse(special, "cannot model SOS, semi-continuous variables or indicator constraints")

@@ -33,15 +33,14 @@ class System:
         self.model, self.report, parts = model, Report(), model.network.components
         generators, storage = parts["Generator"].static, parts["StorageUnit"].static
         self.generators, self.storage = generators.index, storage.index
-        shared = self.generators.intersection(self.storage)
-        refuse(shared, "a generator and a storage unit share a name")
+        refuse(self.generators.intersection(self.storage), "a generator and storage share a name")
         self.sign = np.r_[generators["sign"], storage["sign"]].astype(float)
         refuse(self.storage[storage["sign"] != 1], "cannot model the sign of these storage units")
         nodes = {**generators["bus"], **storage["bus"]}
         self.units = pd.DataFrame({"node": nodes, "cost": 0.0, "p_min": -np.inf, "p_max": np.inf})
 
         # Every limit is read off PyPSA's rows, so those of our grid only have to be finite.
-        names = {kind: _active(parts[kind].static).index for kind in ("Line", "Transformer")}
+        names = {kind: parts[kind].static.query("active").index for kind in ("Line", "Transformer")}
         names["Link"] = self._movable_links()
         tables = {kind: parts[kind].static.loc[index] for kind, index in names.items()}
         lines = pd.concat(tables).rename(columns={"bus0": "from", "bus1": "to"})
@@ -55,9 +54,9 @@ class System:
         links = lines[["from", "to"]].assign(p_min=-1.0, p_max=1.0)[is_link]
         self.grid = Network(branches, pd.DataFrame(index=buses.index), links)
 
-        # Snapshots by lines: their flows. Snapshots by elements: their limits.
+        # Snapshots by branches: their flows. Snapshots by elements: their limits.
         flow = {"Line": "s", "Transformer": "s", "Link": "p"}
-        self.flows = np.hstack([model.labels(f"{k}-{flow[k]}", names[k]) for k in names])
+        self.flows = np.hstack([model.labels(f"{k}-s", names[k]) for k in ("Line", "Transformer")])
         upper, lower = (
             np.hstack([model.limits(k, flow[k], side, names[k]) for k in names])
             for side in ("upper", "lower")
@@ -70,7 +69,7 @@ class System:
     def _movable_links(self) -> pd.Index:
         """The links that may carry a call: those that deliver what they take, at once."""
         network = self.model.network
-        links = _active(network.components["Link"].static)
+        links = network.components["Link"].static.query("active")
         efficiency = network.get_switchable_as_dense("Link", "efficiency")[links.index]
         more_ends = links.filter(regex=r"^bus([2-9]|\d\d+)$").fillna("") != ""
         still = (efficiency != 1).any() | more_ends.any(axis=1) | (links["delay"] != 0)
@@ -78,10 +77,6 @@ class System:
         text = "Links with losses, a delay or a third end keep their schedule, and carry no reserve"
         self.report.rule(links.index[still], text)
         return links.index[~still]
-
-
-def _active(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["active"].astype(bool)]
 
 
 def add_market(model: Model, case: Case, weight: float, limits: Ints, is_checked: bool) -> Hour:
