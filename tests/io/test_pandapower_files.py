@@ -11,9 +11,13 @@ from test_pandapower import meshed, switches, three_windings
 from test_pandapower_units import pp, supplied
 
 import deliverability as dv
-from deliverability.io.pandapower import read_pandapower
+from deliverability.io.pandapower.document import network_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+
+
+def read_pandapower(content, **options):
+    return dv.from_pandapower(network_of(content), **options)
 
 
 def document(net, version=None):

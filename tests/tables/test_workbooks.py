@@ -122,4 +122,4 @@ def test_a_percentage_is_a_number_but_no_power(tmp_path, column):
             dv.read_table(path, "generators")
     else:
         [cell] = dv.read_table(path, "generators")[column].tolist()
-        assert (type(cell), cell) == (float, 0.4)
+        assert isinstance(cell, float) and cell == 0.4

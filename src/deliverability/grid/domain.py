@@ -85,7 +85,7 @@ class Domain(Grid):
         self._elements = pd.Index(ptdf.index.tolist(), name="element", tupleize_cols=False)
         elements = Labels(ptdf.index, "element", "ptdf")
         matrix = finite_values(ptdf, "ptdf")
-        limit = self._limits(ram, elements)
+        limit = self._by_element(pd.Series(ram).to_frame("ram"), elements, "ram")[:, 0]
         self.labels = GridLabels(self.nodes, self._nodes, self._links.index, self._elements, limit)
         by_link = matrix[:, self._link_arrays.head] - matrix[:, self._link_arrays.tail]
         if link_ptdf is not None:
@@ -112,13 +112,6 @@ class Domain(Grid):
         for a, b in tied_hubs(matrix, limit):
             warnings.warn(_TIED.format(*self.nodes[[a, b]]), DataWarning, stacklevel=2)
 
-    def _limits(self, ram: pd.Series | dict[Any, Any], elements: Labels) -> Floats:
-        ram = ram if isinstance(ram, pd.Series) else pd.Series(ram)
-        is_ready = ram.dtype == float and ram.index.tolist() == self._elements.tolist()
-        if is_ready and (ram.to_numpy() > -np.inf).all():  # spares each step of a file a table
-            return ram.to_numpy(copy=True)
-        return self._by_element(ram.to_frame("ram"), elements, "ram")[:, 0]
-
     def _by_element(self, table: pd.DataFrame, elements: Labels, title: str) -> Floats:
         in_order = table.index.tolist() == self._elements.tolist()
         table = table if in_order else table.iloc[label_order(table.index, elements, title)]
@@ -129,12 +122,11 @@ class Domain(Grid):
 
     def _spare_rows(self, redundant: pd.DataFrame | None) -> tuple[Any, Floats]:
         columns = self._spare_columns()
-        names, values = np.empty(0, dtype=object), np.empty((0, len(columns)))
-        if redundant is not None and len(redundant):
-            if list(map(key, redundant.columns)) != list(map(key, columns)):
-                raise InputError(f"redundant: the columns must be {listed(columns, len(columns))}")
-            names, values = redundant.index.to_numpy(object), as_floats(redundant, "redundant")
-        return names, values
+        if redundant is None or not len(redundant):
+            return np.empty(0, dtype=object), np.empty((0, len(columns)))
+        if list(map(key, redundant.columns)) != list(map(key, columns)):
+            raise InputError(f"redundant: the columns must be {listed(columns, len(columns))}")
+        return redundant.index.to_numpy(object), as_floats(redundant, "redundant")
 
     def _areas(self, areas: pd.Series | None) -> Ints:
         if areas is None:

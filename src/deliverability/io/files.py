@@ -22,7 +22,8 @@ from ..tables.labels import loose
 from ..tables.pages import Page, holds_numbers, read_pages
 from .domains import read_domain, read_domains
 from .matpower import read_matpower
-from .pandapower import from_pandapower, read_pandapower
+from .pandapower import from_pandapower
+from .pandapower.document import network_of
 from .powermodels import read_powermodels
 from .pypsa import from_pypsa, read_pypsa
 from .report import Report, priced_as_lost_load
@@ -139,7 +140,7 @@ def _read_json(path: Path, options: dict[str, Any]) -> Case:
             _only(options, path.name)
             return read_powermodels(document)
         if keys.get("_class") == "pandapowerNet" or "ext_grid" in keys:
-            return read_pandapower(document, **_only(options, path.name, "buses"))
+            return from_pandapower(network_of(document), **_only(options, path.name, "buses"))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:

@@ -34,7 +34,6 @@ _DIRECTIONS |= dict.fromkeys([*DOWN, "d"], "down")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!)")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|somme|totaal):?")
 _EXAMPLES = {"decimal": "','", "dayfirst": "True", "timezone": "'CET'", "sheet": "name"}
-_PLAIN_TYPES: dict[type, type] = {Formula: str, Percentage: float}
 
 
 @dataclass(frozen=True)
@@ -173,8 +172,6 @@ def _checked(cells: Cells, options: Options, single_hour: bool) -> pd.DataFrame:
     is_vague = not re.search("(?i)p.?min|mw", headers.get("p_min", "p_min"))
     if is_vague and 0 < frame["p_min"].abs().max() <= 1 < frame["p_max"].max():
         cells.warn(f"{headers['p_min']!r} is read as p_min in MW, though it looks like shares.")
-    if cells.page and cells.page.is_sheet:
-        _plain_cells(frame)
 
     table = _indexed(cells, headers, where)
     is_named = kind.index == "name" and not isinstance(table.index, pd.RangeIndex)
@@ -302,14 +299,6 @@ def _check_total(frame: pd.DataFrame, kind: Kind, where: Where) -> None:
         columns = [frame[column] for column in kind.measures if column in frame]
         if any(np.isclose(column.iloc[:-1].sum(), column.iloc[-1], 1e-3) for column in columns):
             raise InputError(f"{where(len(frame) - 1)}: a row of totals. Delete it.")
-
-
-def _plain_cells(frame: pd.DataFrame) -> None:
-    """In a column that is not used, a formula is kept as text and a percentage as a number."""
-    for i, (_, column) in enumerate(list(frame.items())):
-        if _PLAIN_TYPES.keys() & set(map(type, column)):
-            cells = [_PLAIN_TYPES[type(c)](c) if type(c) in _PLAIN_TYPES else c for c in column]
-            frame.isetitem(i, _text(frame, cells))
 
 
 def _indexed(cells: Cells, headers: dict[str, str], where: Where) -> pd.DataFrame:

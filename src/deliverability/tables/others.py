@@ -185,10 +185,9 @@ def _rivals(column: Column, cells: Cells, role: str, header: str) -> bool:
 def _by_shape(column: Column, cells: Cells) -> str | None:
     """The doubt about a column that is not known to be descriptive."""
     headers = [column.header, *words(column.header)]
-    is_ours = _OUR_WORDS & {*headers} or any(
-        candidates(headers, name) for name in cells.kind.measures
-    )
-    is_ours = is_ours or (cells.kind.name == "branches" and _OF_OUTAGES.search(column.plain))
+    is_ours = any(candidates(headers, name) for name in cells.kind.measures)
+    is_ours |= not _OUR_WORDS.isdisjoint(headers)
+    is_ours |= cells.kind.name == "branches" and bool(_OF_OUTAGES.search(column.plain))
     if is_ours and column.holds_numbers and re.search("[1-9]", "".join(column.sample)):
         return "is called like one of ours, but its numbers are not used. Rename it, or drop it"
     if column.sorts_rows:

@@ -17,7 +17,7 @@ from ...market.case import Case
 from ...tables.labels import key
 from ...tables.values import blank
 from ..report import Report, mark_lost_load, refuse
-from .document import network_of, upgrade
+from .document import upgrade
 from .grid import read_topology
 from .tables import live, take_inventory
 from .units import add_costs, read_injections, read_links, settle_slacks
@@ -49,21 +49,6 @@ def from_pandapower(net: Any, buses: str = "index") -> Case:
         return _build(net, buses == "name", Report())
     except KeyError as error:
         raise InputError(f"a table of the network lacks the column {error}") from error
-
-
-def read_pandapower(document: dict[str, Any], buses: str = "index") -> Case:
-    """A case from the content of a file that `to_json` of pandapower 2 or 3 wrote.
-
-    `buses` is as in `from_pandapower`.
-
-    >>> import json, pytest
-    >>> pp = pytest.importorskip("pandapower")
-    >>> from pandapower.networks import case9
-    >>> document = json.loads(pp.to_json(case9()))
-    >>> read_pandapower(document, buses="name").load.loc[5].item()
-    90.0
-    """
-    return from_pandapower(network_of(document), buses)
 
 
 def _build(net: Any, by_name: bool, report: Report) -> Case:
