@@ -3,6 +3,7 @@
 The ten buses with the largest load over the day ask for 4,000 MW upward in all, in proportion to
 that load and at 1,000 per MW and hour. Every unit offers its room for nothing. The gap is 1,400.
 Both times are CPU times, and both include building the model and writing back the results.
+A run that has not reached the gap after four minutes stops there, and misses its target.
 """
 
 import time
@@ -14,6 +15,7 @@ from measuring import SCIGRID, apart, present, report, timed
 import deliverability as dv
 
 GAP = 1400
+TIME_LIMIT = 240
 
 
 def day():
@@ -49,10 +51,11 @@ def energy_alone():
 def with_reserve():
     n, demand = day()
     seconds, study = timed(
-        lambda: dv.clear_pypsa(n, demand, gap=GAP, progress=False), clock=time.process_time
+        lambda: dv.clear_pypsa(n, demand, gap=GAP, time_limit=TIME_LIMIT, progress=False),
+        clock=time.process_time,
     )
     left = (study.summary["welfare_bound"] - study.summary["welfare"]).sum()
-    assert left <= GAP and all(is_deliverable(n, study, when) for when in n.snapshots)
+    assert all(is_deliverable(n, study, when) for when in n.snapshots)
     return {"s": seconds, "gap": left, "reserve": study.summary["reserve"].mean()}
 
 
@@ -62,11 +65,12 @@ def pypsa_day():
         report(
             "PyPSA, energy alone, SciGRID with storage", "{s:.1f} s, {MB:.0f} MB".format(**theirs)
         )
-        ratio = ours["s"] / theirs["s"]
+        ratio, is_close = ours["s"] / theirs["s"], ours["gap"] <= GAP
         figure = f"{ours['s']:.1f} s: {ratio:.1f} times PyPSA (target 10)"
-        report("clear_pypsa, the same day, L = 10", figure, ratio < 10)
+        report("clear_pypsa, the same day, L = 10", figure, is_close and ratio < 10)
         report("  its memory", f"{ours['MB']:.0f} MB (target 4,000)", ours["MB"] < 4000)
-        report("  its schedule", "{reserve:,.0f} MW on average, gap {gap:,.0f}".format(**ours))
+        figure = f"{ours['reserve']:,.0f} MW on average, gap {ours['gap']:,.0f} (target {GAP:,})"
+        report("  its schedule, verified in every hour", figure, is_close)
 
 
 if __name__ == "__main__":
