@@ -7,7 +7,7 @@ import importlib
 from typing import Any
 
 from .clearing import METHODS, Result, clear
-from .common.errors import DataWarning, InfeasibleError, InputError, SolverError
+from .common import DataWarning, InfeasibleError, InputError, SolverError
 from .coupled import clear_pypsa
 from .geometry.boxes import extract_atc
 from .grid import Domain, Network

@@ -13,7 +13,7 @@ Words that the paper does not have are each defined in one place:
 
     state, line, element                         grid/arrays.py
     service, site, supplier, requirement, pool   market/sites.py
-    pattern, set of activations, cube            market/calls.py
+    pattern, set of activations, cube            market/arrays.py
     monitored, room                              clearing/monitor.py
     curve, step, bundle                          clearing/steps.py
     response                                     realtime/booking.py
@@ -25,5 +25,3 @@ side of (IB5e): what energy leaves of it. `ram` is the paper's Fmax, less any ph
 from .entry import clear
 from .methods import METHODS
 from .result import Result
-
-__all__ = ["METHODS", "Result", "clear"]

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Ints
-from ..common.errors import SolverError
+from ..common import Ints, SolverError
 from .first_stage import FirstStage
 from .methods.base import EnergyAlone, Method, WarmStart
 from .problem import Problem, Solution

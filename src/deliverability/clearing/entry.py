@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import InputError
-from ..lp.limits import PROOF_TOLERANCE, deadline_after
-from ..lp.model import Infeasible, Unbounded
-from ..market.case import Case
-from ..market.schedule import Schedule, array_form
+from ..common import InputError
+from ..lp import PROOF_TOLERANCE, Infeasible, Unbounded, deadline_after
+from ..market import Case, Schedule, array_form
 from . import infeasible
 from .auction import Auction, Outcome
 from .first_stage import Runaway

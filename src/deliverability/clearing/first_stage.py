@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import SolverError
-from ..lp.expressions import Block, Expression
-from ..lp.limits import PROOF_TOLERANCE
-from ..lp.model import LP
-from ..market.costs import UNLIMITED
+from ..common import Floats, Ints, SolverError
+from ..lp import LP, PROOF_TOLERANCE, Block, Expression
+from ..market import UNLIMITED
 from ..realtime.booking import Booking
 from .monitor import Monitor
 from .problem import Energy, Problem, Solution

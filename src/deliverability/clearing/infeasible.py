@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import sum_by
-from ..common.errors import InfeasibleError, InputError, amounts, listed
+from ..common import InfeasibleError, InputError, amounts, listed, sum_by
 from ..grid import Domain
-from ..lp.limits import TOLERANCE
-from ..market.case import Case
-from ..market.costs import UNLIMITED
+from ..lp import TOLERANCE
+from ..market import UNLIMITED, Case
 from .first_stage import FirstStage, Runaway
 from .problem import Problem, Rules
 from .rules.rows import RulesOutOfReach, RuleTooWide
@@ -53,9 +51,8 @@ def overloaded(case: Case, excess: pd.Series, lead: str) -> InfeasibleError:
     advice = ""
     if isinstance(case.grid, Domain):
         advice = " To go on regardless, raise those margins with Domain.relaxed."
-    return InfeasibleError(
-        f"The market cannot clear: {lead} {listed(amounts(excess), 12)}.{advice}"
-    )
+    where = listed(amounts(excess), 12)
+    return InfeasibleError(f"The market cannot clear: {lead} {where}.{advice}")
 
 
 def diagnose(case: Case, deadline: float) -> InfeasibleError | InputError:

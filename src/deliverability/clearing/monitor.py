@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, chunks, no_indices
+from ..common import Floats, Ints, chunks, no_indices
 from ..grid.arrays import Equations, most_violated
-from ..lp.expressions import Block, Expression, dot
-from ..lp.limits import FEASIBILITY, PROOF_TOLERANCE
-from ..lp.model import LP
+from ..lp import FEASIBILITY, LP, PROOF_TOLERANCE, Block, Expression, dot
 from .problem import Problem
 
 _ROWS_PER_ROUND = 40

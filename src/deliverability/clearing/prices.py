@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, sum_by
+from ..common import Floats, Ints, sum_by
 from ..grid.arrays import worst_flows
-from ..market.arrays import MarketArrays
+from ..market import MarketArrays
 from ..realtime.booking import Booking
 from .methods.base import ElementPrices, Method
 from .problem import Solution

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, no_indices, sum_by
+from ..common import Floats, Ints, no_indices, sum_by
 from ..grid.arrays import Moves
-from ..market.arrays import MarketArrays
+from ..market import MarketArrays
 
 
 class Energy(NamedTuple):

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints, sum_by
-from ..market.case import Case, remarks
-from ..market.sites import gather
+from ..common import Floats, Ints, sum_by
+from ..market import Case, gather, remarks
 from .auction import Outcome
 from .prices import Prices, income, prices_of, set_aside
 from .problem import Rules, Shares, Solution, Trades

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.parts import same
-from ..market.case import Case
-from ..market.schedule import Schedule
+from ..common import same
+from ..market import Case, Schedule
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -91,8 +90,7 @@ class Result(Schedule):
         """
         return {part.name: getattr(self, part.name) for part in fields(self)}
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Result) and same(self, other)
+    __eq__ = same
 
     def _summary(self) -> dict[str, str]:
         bought, wanted = self.bids["accepted"].sum(), self.bids["quantity"].sum()

@@ -14,11 +14,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, sum_by
-from ..lp.expressions import Block
-from ..lp.limits import NOTHING
-from ..lp.model import LP
-from ..market.costs import UNLIMITED, Chords, Kinks, fill_in_order
+from ..common import Floats, Ints, sum_by
+from ..lp import LP, NOTHING, Block
+from ..market import UNLIMITED, Chords, Kinks, fill_in_order
 
 PARTS = 16  # into which a bundle of a table's steps is split
 _ARM_PARTS = 6  # with which an arm of chords starts; a grid may have thousands of arms
@@ -142,9 +140,8 @@ class Steps:
         whole = Ranges(number, 0 * number, curves.count)
         self.ranges = _split(whole, curves.edges(curves.count, None))[0]
         self.bundles = curves.bundles(self.ranges)
-        self.variables = lp.add_variables(
-            len(self.ranges.curve), cost=self.bundles.mean, upper=self.bundles.width
-        )
+        count = len(self.ranges.curve)
+        self.variables = lp.add_variables(count, cost=self.bundles.mean, upper=self.bundles.width)
         self.bundled = bool(len(self.variables) < curves.count.sum())
         self.is_open = True
 

@@ -1,9 +1,9 @@
 """Names for the types of arrays, and small tools for them."""
 
+from typing import Any, Self
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .errors import InputError
 
@@ -13,6 +13,20 @@ Bools = NDArray[np.bool_]
 
 MAX_DENSE = 100_000_000  # entries of a dense matrix: 800 MB
 _CHUNK = 2_000_000  # entries of a block that is worked on at once
+
+
+class Columns:
+    """The base of a dataclass whose fields are arrays, with one entry in each for every item."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self, which: Any) -> Self:
+        return type(self)(*(column[which] for column in vars(self).values()))
+
+    def join(self, other: Self) -> Self:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*map(np.concatenate, pairs))
 
 
 def check_dense(rows: int, columns: int, what: str, advice: str) -> None:
@@ -28,14 +42,6 @@ def chunks(count: int, width: int) -> list[slice]:
     """Slices of `count` rows, each small enough to hold with `width` columns."""
     step = max(1, _CHUNK // max(width, 1))
     return [slice(start, start + step) for start in range(0, count, step)]
-
-
-def components(size: int, tails: Ints, heads: Ints) -> Ints:
-    """The connected component of each vertex of a graph."""
-    if (tails == heads).all():
-        return np.arange(size)
-    graph = sparse.coo_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
-    return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
 def sum_by(group: Ints, values: Floats, count: int = 0) -> Floats:

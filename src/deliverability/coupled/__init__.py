@@ -15,12 +15,10 @@ import numpy as np
 import pandas as pd
 
 from ..clearing.auction import Progress
-from ..common.arrays import sum_by
-from ..common.errors import InputError
+from ..common import InputError, sum_by
 from ..io.report import refuse
-from ..lp.limits import NOTHING, deadline_after
-from ..market.case import Case, remarks
-from ..market.sites import gather
+from ..lp import NOTHING, deadline_after
+from ..market import Case, gather, remarks
 from ..studies.study import Study, study_of
 from ..tables import read_table
 from ..tables.labels import Labels

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import InputError, SolverError
+from ..common import Floats, InputError, Ints, SolverError
 from ..io.report import refuse
-from ..lp.expressions import Block, Expression, dot
-from ..lp.model import DEVEX, LP, Infeasible
+from ..lp import DEVEX, LP, Block, Expression, Infeasible, dot
 
 ABSENT = -1  # linopy's label for no variable or row. Here it is a variable, and a row, that is 0
 _Status = highspy.HighsModelStatus

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Ints
+from ..common import Ints
 from ..grid import Network
 from ..io.report import Report, refuse
-from ..lp.expressions import Block
-from ..market.case import Case
-from ..market.sites import Groups
+from ..lp import Block
+from ..market import Case, Groups
 from .program import ABSENT, Model, picking
 
 

@@ -15,11 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from ..clearing.auction import Progress
-from ..common.arrays import Floats, Ints, sum_by
-from ..common.errors import InfeasibleError, SolverError
-from ..lp.expressions import NOISE, Block, dot
-from ..lp.limits import TOLERANCE
-from ..lp.model import Infeasible
+from ..common import Floats, InfeasibleError, Ints, SolverError, sum_by
+from ..lp import NOISE, TOLERANCE, Block, Infeasible, dot
 from ..realtime.booking import Booking
 from ..realtime.cuts import Multipliers, deepest_cut
 from ..realtime.proof import Proof

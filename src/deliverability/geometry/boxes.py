@@ -7,15 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from ..common.arrays import Floats
-from ..common.errors import DataWarning, InputError, SolverError, amounts, listed
+from ..common import DataWarning, Floats, InputError, SolverError, amounts, listed
 from ..grid import Domain, Grid
 from ..grid.labels import spread
 from ..grid.regions import Cable, is_a_region, known_cable, only_cable
-from ..lp.expressions import dot
-from ..lp.limits import PROOF_TOLERANCE
-from ..lp.model import LP
-from ..market.schedule import Schedule
+from ..lp import LP, PROOF_TOLERANCE, dot
+from ..market import Schedule
 from ..tables.kinds import one_hour
 from ..tables.labels import Labels
 from .polytope import Polytope

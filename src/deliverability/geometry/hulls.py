@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-from ..common.arrays import Floats
-from ..common.errors import SolverError
+from ..common import Floats, SolverError
 
 THIN = 1e-6  # MW: anything thinner is flat
 

@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import InputError, listed
-from ..lp.expressions import Block, dot
-from ..lp.model import LP, Infeasible, Unbounded
+from ..common import Floats, InputError, Ints, listed
+from ..lp import LP, Block, Infeasible, Unbounded, dot
 from ..tables.labels import Labels
 from . import hulls
 from .hulls import THIN
@@ -109,9 +107,8 @@ class Polytope:
     def _refuse_unbounded(self, axes: Any = slice(None)) -> None:
         extent = self.extent.iloc[axes]
         if (free := np.isinf(extent).any(axis=1)).any():
-            raise InputError(
-                f"the polytope is unbounded along {listed(extent.index[free])}; clip it to a window"
-            )
+            axes = listed(extent.index[free])
+            raise InputError(f"the polytope is unbounded along {axes}; clip it to a window")
 
     @cached_property
     def _needed(self) -> Ints:

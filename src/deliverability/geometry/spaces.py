@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import check_dense
-from ..common.errors import InputError, listed
+from ..common import InputError, check_dense, listed
 from ..grid.arrays import Moves
 from ..grid.base import Grid
-from ..market.schedule import Schedule, array_form
+from ..market import Schedule, array_form
 from .polytope import Polytope
 
 

@@ -3,5 +3,3 @@
 from .base import Grid
 from .domain import Domain
 from .network import Network
-
-__all__ = ["Domain", "Grid", "Network"]

@@ -8,9 +8,8 @@ from scipy import sparse
 from scipy.linalg import null_space
 from scipy.sparse.linalg import splu
 
-from ..common.arrays import Bools, Floats, Ints, chunks, components
-from ..common.errors import InputError
-from .arrays import Equations, Links, surplus_matrix
+from ..common import Bools, Floats, InputError, Ints, chunks
+from .arrays import Equations, Links, components, surplus_matrix
 
 BASE_MVA = 100.0
 MAX_OUTAGE_PAIRS = 5_000_000  # monitored branches times outages

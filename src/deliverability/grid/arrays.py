@@ -19,8 +19,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from ..common.arrays import Bools, Floats, Ints, check_dense, chunks, components
+from ..common import Bools, Columns, Floats, Ints, check_dense, chunks
 
 
 class Equations(NamedTuple):
@@ -44,7 +45,7 @@ class Physics(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class Links(Columns):
     """HVDC links. Every field has one entry for each."""
 
     tail: Ints  # the node that a positive set point withdraws from
@@ -52,9 +53,6 @@ class Links:
     p_min: Floats  # MW
     p_max: Floats  # MW
     cost: Floats  # per MWh
-
-    def __len__(self) -> int:
-        return len(self.tail)
 
 
 class Moves(NamedTuple):
@@ -217,3 +215,11 @@ def most_violated(grid: GridArrays, elements: Ints, excess: Floats, most: int) -
     elements = elements[np.argsort(-excess, kind="stable")]
     first = np.unique(grid.intact[elements], return_index=True)[1]
     return elements[np.sort(first)[:most]]
+
+
+def components(size: int, tails: Ints, heads: Ints) -> Ints:
+    """The connected component of each vertex of a graph."""
+    if (tails == heads).all():
+        return np.arange(size)
+    graph = sparse.coo_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+    return connected_components(graph, directed=False)[1].astype(np.intp)

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
-from ..common.errors import InputError
-from ..common.parts import same
+from ..common import Floats, InputError, same
 from ..tables.kinds import Source, empty, one_hour
 from ..tables.labels import Labels
 from .arrays import GridArrays, Links

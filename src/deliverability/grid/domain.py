@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import DataWarning, InputError, amounts, listed
+from ..common import DataWarning, Floats, InputError, Ints, amounts, listed
 from ..tables.kinds import Checked, Source, one_hour
 from ..tables.labels import Labels, key
 from .arrays import Equations, GridArrays

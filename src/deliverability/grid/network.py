@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints, check_dense, components
-from ..common.errors import InputError, listed
+from ..common import Floats, InputError, Ints, check_dense, listed
 from ..tables.kinds import Source, one_hour
 from ..tables.labels import Labels
 from ..tables.values import blank
 from .angles import AngleModel, Branches, Pairs, bridges, monitored_pairs
-from .arrays import GridArrays
+from .arrays import GridArrays, components
 from .base import Grid, take_notes
 from .domain import Domain
 from .labels import NetworkLabels, locate_ends, nodes_at_ends

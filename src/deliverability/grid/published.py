@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
-from ..common.errors import DataWarning, InputError, listed
+from ..common import DataWarning, Floats, InputError, listed
 from ..tables.columns import match, plain
 from ..tables.labels import key, loose
 from ..tables.values import blank

@@ -5,11 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Bools, Floats, Ints
-from ..common.errors import SolverError
-from ..lp.expressions import dot
-from ..lp.limits import TOLERANCE
-from ..lp.model import LP
+from ..common import Bools, Floats, Ints, SolverError
+from ..lp import LP, TOLERANCE, dot
 from .arrays import GridArrays
 from .published import HALF_DIGIT
 

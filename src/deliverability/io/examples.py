@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..common.errors import InputError, listed
+from ..common import InputError, listed
 from ..grid import Network
-from ..market.case import Case
+from ..market import Case
 from .files import read_case
 from .report import Report
 

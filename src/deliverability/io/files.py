@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..common.errors import InputError, listed
+from ..common import InputError, listed
 from ..grid import Network
-from ..market.case import Case
+from ..market import Case
 from ..tables.cells import Usual, check_file, read_file, read_text
 from ..tables.columns import is_prose, kinds_called, kinds_fitting, plain
 from ..tables.kinds import Checked, Options, empty, one_hour

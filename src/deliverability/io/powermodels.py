@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError
-from ..market.case import Case
+from ..common import InputError
+from ..market import Case
 from .matpower.build import DC_GRID, PIECEWISE, SCHEMA, Rows, build_case
 from .report import Report, refuse
 

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Bools, Floats
-from ..common.errors import DataWarning, InputError, listed
+from ..common import Bools, DataWarning, Floats, InputError, listed
 
 # Names that describe a thing in any format, and change nothing about it.
 _DESCRIPTIVE = r"""(\w+\.)? (\w+_(names?|id) | ((bus|gen|branch)_)? (name|id|description|notes?

@@ -18,11 +18,10 @@ import numpy as np
 import pandas as pd
 
 from ..clearing import Result
-from ..common.errors import DataWarning, InputError, listed
+from ..common import DataWarning, InputError, listed
 from ..grid import Domain, Network
+from ..market import RELEASED_PIECES, Case
 from ..market.activations import Activations
-from ..market.case import Case
-from ..market.costs import RELEASED_PIECES
 from ..studies.study import Study
 from ..tables.cells import read_text
 from ..tables.columns import KINDS, match_loosely

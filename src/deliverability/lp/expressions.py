@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Floats, Ints, no_indices, sum_by
+from ..common import Floats, Ints, no_indices, sum_by
 
 NOISE = 1e-11  # coefficients below this are rounding errors of a zero
 

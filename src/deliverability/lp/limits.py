@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from ..common.errors import InputError
+from ..common import InputError
 
 TOLERANCE = 1e-6  # MW: a cut is generated past this
 PROOF_TOLERANCE = 1e-5  # MW: an overload up to this counts as none

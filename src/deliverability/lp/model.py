@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import SolverError
+from ..common import Floats, Ints, SolverError
 from .expressions import NOISE, Block, Constraint, Expression, dot
 from .limits import FEASIBILITY, time_left
 

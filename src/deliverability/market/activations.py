@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Bools, Floats, Ints, check_dense
-from ..common.errors import InputError, listed
+from ..common import Bools, Floats, InputError, Ints, check_dense, listed
 from ..grid.labels import GridLabels
 from ..tables.kinds import PRODUCT, one_hour
 from ..tables.labels import key, loose
-from .calls import AtMost, Calls, Listed
+from .arrays import AtMost, Calls, Listed
 from .sites import Sites
 
 
@@ -78,7 +77,7 @@ def checked(activations: Any, labels: GridLabels) -> Activations | pd.DataFrame:
         return activations
     if callable(activations):
         raise InputError("activations: call the function, as in dv.all_at_once() or dv.at_most(2)")
-    table = one_hour(_from_services(activations), "activations")
+    table = one_hour(activations, "activations")
     if not len(table):
         raise InputError("activations: the table has no pattern, so nothing would ever be called")
     table["node"] = labels.node_index[labels.nodes.find(table["node"].tolist(), "activations")]
@@ -88,21 +87,6 @@ def checked(activations: Any, labels: GridLabels) -> Activations | pd.DataFrame:
     if (twice := identity.duplicated().to_numpy()).any():
         row = table[twice].iloc[0]
         raise InputError(f"activations: pattern {row['pattern']} names node {row['node']} twice")
-    return table
-
-
-def _from_services(table: Any) -> Any:
-    """The table `patterns` of a result, which names services and calls them in full."""
-    if not isinstance(table, pd.DataFrame) or "service" not in table or "direction" in table:
-        return table
-    words = [str(service).rpartition(" ") for service in table["service"]]
-    if "product" in table or any(direction not in ("up", "down") for _, _, direction in words):
-        return table
-    table = table.drop(columns="service")
-    if set(table.columns) == {"pattern", "node"}:
-        table["fraction"] = 1.0
-    table["direction"] = [direction for _, _, direction in words]
-    table["product"] = [name or PRODUCT for name, _, _ in words]
     return table
 
 

@@ -6,25 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import sum_by
-from ..common.errors import InputError, listed
-from ..common.parts import as_html, same
+from ..common import InputError, as_html, listed, same, sum_by
 from ..grid import Domain, Network
 from ..grid.base import take_notes
 from ..tables.kinds import Source, one_hour, read_table
 from ..tables.labels import Labels
+from . import inputs
 from .activations import Activations, as_calls, check_rows_are_used, checked
-from .arrays import Borders, MarketArrays
-from .calls import Listed
-from .inputs import (
-    Located,
-    Names,
-    bid_arrays,
-    locate,
-    match_products,
-    warn_of_misplaced_offers,
-    warn_of_names,
-)
+from .arrays import Borders, Listed, MarketArrays
+from .inputs import Located, Names, locate, warn_of_names
 
 
 class CaseLabels(NamedTuple):
@@ -97,8 +87,8 @@ class Case:
         if reserve_offers is not None:
             offers = locate(reserve_offers, "reserve_offers", "generator", units)
             if not isinstance(reserve_offers, Located):
-                warn_of_misplaced_offers(grid, offers.table, self._generators.at[offers.at])
-        self._demand, self._offers = match_products(demand, offers)
+                inputs.warn_of_misplaced_offers(grid, offers.table, self._generators.at[offers.at])
+        self._demand, self._offers = inputs.match_products(demand, offers)
         self._borders = None if borders is None else one_hour(borders, "borders")
         self._activations = checked(activations, grid.labels)
         if not isinstance(reserve_demand, Located):
@@ -127,7 +117,7 @@ class Case:
     def _compile(self, names: Names, reserve_cap: float | None) -> None:
         """Make the array form."""
         grid = self._grid
-        units, services, reserve = bid_arrays(
+        units, services, reserve = inputs.bid_arrays(
             self._generators, self._segments, self._pieces, self._demand, self._offers
         )
         if isinstance(self._activations, pd.DataFrame):
@@ -314,8 +304,7 @@ class Case:
             table = read_table(table, kind, **options)
         return self.replace(**{kind: table})
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Case) and same(self, other)
+    __eq__ = same
 
     def __repr__(self) -> str:
         return "\n".join(["Case", *(f"  {name:<16}{text}" for name, text in summary(self).items())])

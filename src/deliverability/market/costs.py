@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints, sum_by
-from ..common.errors import InputError, listed
+from ..common import Floats, InputError, Ints, listed, sum_by
 
 UNLIMITED = 1e7  # MW: the LP's stand-in for infinity
 RELEASED_PIECES = 50  # the number of chords that every case of format 1 had by default

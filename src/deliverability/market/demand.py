@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..common.errors import InputError
+from ..common import InputError
 from .case import Case
 
 Nodes = int | Iterable[Any] | None

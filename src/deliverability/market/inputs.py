@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Bools, Floats, Ints
-from ..common.errors import DataWarning, InputError, listed
+from ..common import Bools, DataWarning, Floats, InputError, Ints, listed
 from ..grid import Grid, Network
 from ..grid.base import take_notes
 from ..tables.columns import candidates

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints, no_indices, sum_by
-from ..common.errors import InputError, listed
-from ..common.parts import as_html
+from ..common import Floats, InputError, Ints, as_html, listed, no_indices, sum_by
 from ..grid.base import check_balance, flows_at
 from ..grid.labels import spread
 from ..tables.labels import Labels, key
@@ -93,12 +91,10 @@ class Schedule:
         reserve = arrays.market.reserve
         bids, offers, count = reserve.bids, reserve.offers, len(arrays.sign)
         asked = reserve.requirements[bids.requirement]
-        value = -_priced(
-            asked.node * count + asked.service, bids.quantity, -bids.value, arrays.accepted
-        )
-        cost = _priced(
-            offers.unit * count + offers.service, offers.quantity, offers.cost, arrays.reserve
-        )
+        buyer = asked.node * count + asked.service
+        value = -_priced(buyer, bids.quantity, -bids.value, arrays.accepted)
+        seller = offers.unit * count + offers.service
+        cost = _priced(seller, offers.quantity, offers.cost, arrays.reserve)
         return value - cost - arrays.market.energy_cost(arrays.dispatch, arrays.set_points) + 0.0
 
     def _summary(self) -> dict[str, str]:

@@ -8,13 +8,11 @@ pool:    the sites of one service on one island. Only a pool's own suppliers can
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import InputError
+from ..common import Columns, Floats, InputError, Ints
 from ..grid.arrays import GridArrays
 from ..tables.kinds import PRODUCT
 
@@ -35,25 +33,12 @@ def signs(services: Sequence[str]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class Sites(Columns):
     """Every field has one entry for each site."""
 
     node: Ints
     service: Ints
     sign: Floats  # +1 if the service is upward, and -1 if it is downward
-
-    def __len__(self) -> int:
-        return len(self.node)
-
-    def __getitem__(self, which: Any) -> "Sites":
-        return Sites(self.node[which], self.service[which], self.sign[which])
-
-    def join(self, other: "Sites") -> "Sites":
-        return Sites(
-            np.concatenate([self.node, other.node]),
-            np.concatenate([self.service, other.service]),
-            np.concatenate([self.sign, other.sign]),
-        )
 
     def pools(self, grid: GridArrays) -> Ints:
         """Each site's pool, as a number that means the same for any sites on this grid."""

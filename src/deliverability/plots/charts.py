@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ..clearing import Result
-from ..common.errors import InputError
+from ..common import InputError
 from .style import COLORS, INK, LINES, STYLE, figure, plain, styled
 
 _STOPPED = {

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError
+from ..common import InputError
 from ..io.store import encode
 from ..tables.labels import key
 from .latex import Column, latex_table

@@ -12,11 +12,9 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from ..clearing import Result
-from ..common.arrays import Floats
-from ..common.errors import InputError
+from ..common import Floats, InputError
 from ..grid import Domain, Network
-from ..market.case import Case
-from ..market.schedule import Schedule
+from ..market import Case, Schedule
 from ..tables.labels import Labels
 from . import layout, loading
 from .layout import Callout
@@ -92,9 +90,8 @@ def network(
     line_names = _line_names(lines, names)
     node_notes = _texts(notes, nodes, "notes")
 
-    tail, head = (
-        nodes.find([*net.branches[end], *net.links[end]], "branches") for end in ("from", "to")
-    )
+    tail = nodes.find([*net.branches["from"], *net.links["from"]], "branches")
+    head = nodes.find([*net.branches["to"], *net.links["to"]], "branches")
     xy = layout.places(net, tail, head)
     ends = np.stack([xy[tail], xy[head]], axis=1)
     small, numbered = len(xy) <= _FEW_NODES, len(lines) <= _FEW_LINES

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..common.errors import InputError
+from ..common import InputError
 
 COLUMN, PAGE = 252.0, 516.0  # pt: one column of an IEEE page, and both
 # Type sizes in pt, and the space at each side of a column, from the roomiest down.

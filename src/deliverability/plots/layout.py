@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..common.arrays import Floats, Ints
+from ..common import Floats, Ints
 from ..grid import Network
 from .style import INK, SMALL_TEXT
 

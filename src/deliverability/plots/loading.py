@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..clearing import Result
-from ..common.errors import InputError, listed
+from ..common import InputError, listed
 from ..grid import Network
 
 FREE = ""

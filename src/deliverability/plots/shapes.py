@@ -8,8 +8,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Polygon
 from matplotlib.transforms import offset_copy
 
-from ..common.arrays import Floats
-from ..common.errors import InputError, listed
+from ..common import Floats, InputError, listed
 from ..geometry.polytope import FRAME, Polytope
 from ..tables.labels import Labels
 from . import solids

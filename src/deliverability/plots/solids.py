@@ -9,7 +9,7 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
-from ..common.arrays import Floats
+from ..common import Floats
 from .style import SMALL_TEXT
 
 

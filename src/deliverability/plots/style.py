@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib as mpl
 from cycler import cycler
 
-from ..common.errors import InputError
+from ..common import InputError
 
 P = ParamSpec("P")
 T = TypeVar("T")

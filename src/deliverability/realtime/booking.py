@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Floats, Ints, chunks, sum_by
+from ..common import Floats, Ints, chunks, sum_by
 from ..grid.arrays import GridArrays
-from ..lp.limits import NOTHING
-from ..market.arrays import MarketArrays, ScheduleArrays
-from ..market.calls import Calls
-from ..market.sites import Groups, Sites, gather
+from ..lp import NOTHING
+from ..market import Calls, Groups, MarketArrays, ScheduleArrays, Sites, gather
 
 _NO_FLOW = 1e-11  # MW per MW
 
@@ -53,9 +51,8 @@ class Booking:
         node, service = np.nonzero(schedule.accepted > 0)
         requirements, _ = gather(node, service, schedule.sign)
         bought = schedule.accepted[requirements.node, requirements.service]
-        return cls(
-            market.grid, suppliers, held, requirements, bought, schedule.margin, calls(requirements)
-        )
+        margin = schedule.margin
+        return cls(market.grid, suppliers, held, requirements, bought, margin, calls(requirements))
 
     @classmethod
     def of_totals(

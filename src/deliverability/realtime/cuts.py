@@ -11,10 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
+from ..common import Floats, Ints
 from ..grid.arrays import GridArrays
-from ..market.calls import Calls
-from ..market.sites import Sites
+from ..market import Calls, Sites
 
 
 @dataclass(frozen=True, eq=False)

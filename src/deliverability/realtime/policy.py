@@ -15,11 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from ..common.arrays import Floats, Ints, check_dense, no_indices
+from ..common import Floats, Ints, check_dense, no_indices
 from ..grid.arrays import worst_flows
-from ..lp.expressions import Block, Expression, dot
-from ..lp.limits import FEASIBILITY
-from ..lp.model import LP
+from ..lp import FEASIBILITY, LP, Block, Expression, dot
 from .recourse import Recourse
 
 FREE = 0.5  # marks an indicator that a face does not fix

@@ -11,9 +11,9 @@ from itertools import count
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..lp.limits import PROOF_TOLERANCE
-from ..market.calls import AtMost, Calls
+from ..common import Floats, Ints
+from ..lp import PROOF_TOLERANCE
+from ..market import AtMost, Calls
 from .policy import FREE, Policy
 from .recourse import Finding, Recourse
 from .search import climb

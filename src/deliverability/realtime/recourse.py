@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, no_indices
+from ..common import Floats, Ints, no_indices
 from ..grid.arrays import most_violated
-from ..lp.expressions import dot
-from ..lp.limits import FEASIBILITY
-from ..lp.model import LP
-from ..market.schedule import SLACK
+from ..lp import FEASIBILITY, LP, dot
+from ..market import SLACK
 from .booking import Booking
 from .cuts import Multipliers
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, sum_by
-from ..lp.limits import NOTHING, TOLERANCE
-from ..market.calls import AtMost
+from ..common import Floats, Ints, sum_by
+from ..lp import NOTHING, TOLERANCE
+from ..market import AtMost
 from .booking import Booking
 from .recourse import Finding, Recourse
 

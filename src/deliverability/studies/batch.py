@@ -17,9 +17,9 @@ from tqdm import tqdm
 from ..clearing.entry import check_gap
 from ..clearing.methods import method_named
 from ..clearing.rules import RuleFunctions
-from ..common.errors import InputError, listed
-from ..lp.limits import deadline_after
-from ..market.case import Case
+from ..common import InputError, listed
+from ..lp import deadline_after
+from ..market import Case
 from . import resume
 from .step import Hint, Options, Record, clear_step, failure
 from .study import Study, study_of

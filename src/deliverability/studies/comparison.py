@@ -9,9 +9,8 @@ import pandas as pd
 from ..clearing import clear
 from ..clearing.methods import method_named
 from ..clearing.rules import RuleFunctions
-from ..common.errors import InputError
-from ..market.case import Case
-from ..market.schedule import Schedule
+from ..common import InputError
+from ..market import Case, Schedule
 from ..verification.verdict import verify
 
 Entry = str | Schedule

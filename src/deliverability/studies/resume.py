@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..clearing.problem import Rules
-from ..common.parts import has_parts
+from ..common import has_parts
+from ..market import RELEASED_PIECES, Case
 from ..market.activations import every_pattern
-from ..market.case import Case
-from ..market.costs import RELEASED_PIECES
 from .step import Options, Record
 
 _FORMAT = 1

@@ -13,10 +13,10 @@ from ..clearing.entry import run_auction
 from ..clearing.prices import Prices, prices_of
 from ..clearing.problem import Problem, Rules, Solution
 from ..clearing.report import notes_of, reserve_price_rows
-from ..common.arrays import Ints
+from ..common import Ints
 from ..grid import Domain
-from ..lp.limits import deadline_after
-from ..market.case import Case
+from ..lp import deadline_after
+from ..market import Case
 
 COLUMNS = {
     "dispatch": ["generator", "dispatch"],

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.errors import listed
-from ..common.parts import same
+from ..common import listed, same
 from .step import COLUMNS, SUMMARY, Record
 
 
@@ -59,8 +58,7 @@ class Study:
         """
         return {part.name: getattr(self, part.name) for part in fields(self)}
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Study) and same(self, other)
+    __eq__ = same
 
     def __repr__(self) -> str:
         counts = (f"{n} {status}" for status, n in self.summary["status"].value_counts().items())

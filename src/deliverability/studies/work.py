@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from ..clearing.problem import Rules
 from ..clearing.rules import RuleFunctions, compile_rules
-from ..common.errors import InputError
-from ..market.case import Case
+from ..common import InputError
+from ..market import Case
 from . import resume
 from .step import Hint, Options, Record, clear_step, failure
 
@@ -54,7 +54,8 @@ class Answer(NamedTuple):
 def fingerprint(parcel: bytes, position: int) -> str:
     """On a worker: the name of all that a step is built of there."""
     work = pickle.loads(parcel)
-    return resume.file_of(*work.prepare(position, []), work.options)
+    case, rules = work.prepare(position, [])
+    return resume.file_of(case, rules, work.options)
 
 
 def clear_built(

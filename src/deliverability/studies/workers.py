@@ -14,7 +14,7 @@ class Workers:
     def __init__(self, executor: Any) -> None:
         is_client = hasattr(executor, "get_executor")
         self.executor = executor.get_executor(pure=False) if is_client else executor
-        self.client = executor if is_client else getattr(executor, "_client", None)
+        self.client: Any = executor if is_client else getattr(executor, "_client", None)
         self.pending: dict[Future, Any] = {}  # what each job is about
         self._gone: Exception | None = None
         self._last_seen = float("inf")  # a cluster may take long to get its first worker

@@ -7,13 +7,11 @@ import pandas as pd
 from scipy import sparse
 
 from ..clearing import clear
-from ..common.arrays import Bools, Floats, Ints, check_dense, sum_by
-from ..common.errors import InputError, listed
+from ..common import Bools, Floats, InputError, Ints, check_dense, listed, sum_by
 from ..grid import Domain, Network
 from ..grid.arrays import GridArrays
 from ..grid.labels import spread
-from ..market.case import Case
-from ..market.schedule import Schedule, array_form
+from ..market import Case, Schedule, array_form
 from ..tables.kinds import Source, one_hour
 from ..tables.labels import loose
 
@@ -22,9 +20,8 @@ def _zone_of_nodes(grid: Network | Domain, zones: Source) -> tuple[Ints, pd.Inde
     given = one_hour(zones, "zones")["zone"]
     names = given.groupby(given.map(loose).to_numpy(), sort=False).first()
     zone = np.full(len(grid.nodes), -1)
-    zone[grid.labels.nodes.find(given.index, "zones", unique=True)] = pd.factorize(
-        given.map(loose)
-    )[0]
+    at = grid.labels.nodes.find(given.index, "zones", unique=True)
+    zone[at] = pd.factorize(given.map(loose))[0]
     if (zone < 0).any():
         raise InputError(f"zones: no zone for node {listed(grid.nodes[zone < 0])}")
     return zone, pd.Index(names.tolist(), name="node")
@@ -72,9 +69,8 @@ def _zone_areas(grid: GridArrays, zone: Ints, names: pd.Index) -> Ints:
     area = np.zeros(len(names), dtype=np.intp)
     area[zone] = grid.area
     if (split := area[zone] != grid.area).any():
-        raise InputError(
-            f"zones: {listed(names[zone[split]].unique())} spans several synchronous areas"
-        )
+        spanning = listed(names[zone[split]].unique())
+        raise InputError(f"zones: {spanning} spans several synchronous areas")
     return area
 
 

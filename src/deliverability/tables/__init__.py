@@ -1,5 +1,3 @@
 """The one reader of typed tables: CSV, xlsx or a DataFrame in, a checked table out."""
 
 from .kinds import Source, read_table
-
-__all__ = ["Source", "read_table"]

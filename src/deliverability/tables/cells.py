@@ -12,7 +12,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from ..common.errors import DataWarning, InputError, listed
+from ..common import DataWarning, InputError, listed
 
 MAX_BYTES = 300_000_000  # cells take about fifteen times the file in memory
 ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"

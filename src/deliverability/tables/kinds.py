@@ -11,8 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
-from ..common.errors import InputError, listed
+from ..common import Floats, InputError, listed
 from . import values
 from .columns import DOWN, HOUR_COLUMNS, KINDS, PRODUCT, Kind, plain, words
 from .labels import Labels, key, loose
@@ -20,8 +19,6 @@ from .others import review
 from .sources import NO_HEADER, Cells, from_file, from_memory, name_columns
 from .units import POWER, PRICE
 from .values import Formula, Percentage, Where
-
-__all__ = ["PRODUCT", "Checked", "Options", "Source", "empty", "one_hour", "read_table"]
 
 Source: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str] | list | dict
 

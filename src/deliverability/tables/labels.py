@@ -8,8 +8,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..common.arrays import Ints
-from ..common.errors import InputError, listed
+from ..common import InputError, Ints, listed
 
 _INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u2060\ufeff]")  # soft hyphens, spaces of no width
 

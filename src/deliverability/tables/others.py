@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, listed
+from ..common import InputError, listed
 from .columns import DOWN, HOUR_COLUMNS, KINDS, candidates, plain, words
 from .labels import Labels, key, loose
 from .sources import NO_HEADER, Cells

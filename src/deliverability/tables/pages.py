@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..common.errors import InputError, listed
+from ..common import InputError, listed
 from .cells import ZIP, File, decode
 from .units import other_unit
 from .values import Formula, Percentage

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..common.errors import DataWarning, InputError, listed
+from ..common import DataWarning, InputError, listed
 from . import columns, units
 from .cells import read_file
 from .columns import DOWN, KINDS, Kind, lacking, match, match_loosely, plain, words

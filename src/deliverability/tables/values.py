@@ -12,7 +12,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from ..common.errors import DataWarning, InputError
+from ..common import DataWarning, InputError
 from .cells import Usual
 
 Where = Callable[[int], str]  # names the row at a position, for messages

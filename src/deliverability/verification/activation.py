@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..common.arrays import Floats, check_dense
-from ..common.errors import InputError, listed
+from ..common import Floats, InputError, check_dense, listed
 from ..grid.base import flows_at
-from ..lp.limits import PROOF_TOLERANCE
-from ..market.calls import Calls
-from ..market.schedule import Schedule
+from ..lp import PROOF_TOLERANCE
+from ..market import Calls, Schedule
 from ..tables.labels import key
 from .trial import Trial
 

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..common.arrays import Floats, Ints
+from ..common import Floats, Ints
 from ..grid.arrays import worst_flows
-from ..lp.limits import PROOF_TOLERANCE
-from ..market.schedule import Schedule
-from ..market.sites import Sites
+from ..lp import PROOF_TOLERANCE
+from ..market import Schedule, Sites
 from ..tables.labels import Labels
 from .trial import Trial
 

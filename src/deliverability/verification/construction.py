@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, sum_by
-from ..common.errors import InputError
-from ..market.schedule import SLACK, Schedule
+from ..common import Floats, InputError, sum_by
+from ..market import SLACK, Schedule
 from ..tables.kinds import Source, read_table
 from .activation import Activation, describe
 from .certificate import services_of, trade_states

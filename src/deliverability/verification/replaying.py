@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..common.arrays import Bools, Floats, Ints, chunks
-from ..common.errors import InputError, listed
-from ..lp.limits import FEASIBILITY, PROOF_TOLERANCE, TOLERANCE
-from ..market.schedule import SLACK, Schedule
+from ..common import Bools, Floats, InputError, Ints, chunks, listed
+from ..lp import FEASIBILITY, PROOF_TOLERANCE, TOLERANCE
+from ..market import SLACK, Schedule
 from ..realtime.booking import Booking
 from ..realtime.recourse import Recourse
 from ..tables.labels import Labels, key, loose
@@ -48,9 +47,8 @@ def replay(schedule: Schedule, calls: pd.DataFrame, *, progress: bool = True) ->
     asked, requirement = _asked(trial, calls)
     within = np.zeros((len(asked), len(booking.bought)))
     bought = requirement >= 0
-    within[:, requirement[bought]] = np.minimum(
-        asked[:, bought], booking.bought[requirement[bought]]
-    )
+    own = requirement[bought]
+    within[:, own] = np.minimum(asked[:, bought], booking.bought[own])
     answered = booking.within_reach(within)
 
     judge = Judge(booking)

@@ -8,14 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import SolverError, listed
+from ..common import Floats, Ints, SolverError, listed
 from ..grid.arrays import most_violated
-from ..lp.expressions import NOISE
-from ..lp.limits import PROOF_TOLERANCE, deadline_after
+from ..lp import NOISE, PROOF_TOLERANCE, deadline_after
+from ..market import SLACK, Schedule, Sites
 from ..market.activations import check_rows_are_used
-from ..market.schedule import SLACK, Schedule
-from ..market.sites import Sites
 from ..realtime.cuts import Multipliers, deepest_cut
 from ..realtime.proof import Proof
 from ..realtime.recourse import Finding

@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import DataWarning, InputError, listed
-from ..lp.limits import NOTHING
+from ..common import DataWarning, Floats, InputError, Ints, listed
+from ..lp import NOTHING
+from ..market import SLACK, AtMost, Calls, Schedule, Sites, array_form, gather
 from ..market.activations import as_calls, check_rows_are_used, checked
-from ..market.calls import AtMost, Calls
-from ..market.schedule import SLACK, Schedule, array_form
-from ..market.sites import Sites, gather
 from ..realtime.booking import Booking
 from ..realtime.recourse import Recourse
 from ..tables.labels import Labels

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
-from ..common.errors import amounts, listed
-from ..lp.limits import PROOF_TOLERANCE, deadline_after
-from ..market.schedule import Schedule
+from ..common import Floats, amounts, listed
+from ..lp import PROOF_TOLERANCE, deadline_after
+from ..market import Schedule
 from ..realtime.cuts import worst_pattern
 from ..realtime.proof import Proof
 from ..realtime.recourse import Finding
@@ -73,9 +72,8 @@ def verify(
     deadline, trial = deadline_after(time_limit), Trial(schedule, activations)
     booking, no_overloads = trial.booking, trial.labels.overloads(np.zeros(0))
     largest = booking.calls.best(booking.bought)
-    worst = max(
-        (short.pattern for short in booking.shortfalls), key=trial.shortfall, default=largest
-    )
+    patterns = [short.pattern for short in booking.shortfalls]
+    worst = max(patterns, key=trial.shortfall, default=largest)
     if shortfall := trial.shortfall(worst):
         reason = f"a shortfall, as {trial.why_short(worst)}"
         activation = trial.labelled(worst)

@@ -9,17 +9,14 @@ generated.py    how boxes and affine are solved without writing every row and co
 sharing.py      how much must be held if not every pattern has to fit
 """
 
-from ...common.errors import InputError, listed
-from . import affine, boxes, exact, stochastic
+from ...common import InputError, listed
+from .affine import Affine
 from .base import Method, Unconstrained
+from .boxes import Boxes
+from .exact import Exact
+from .stochastic import Stochastic
 
-KINDS: list[type[Method]] = [
-    boxes.Boxes,
-    affine.Affine,
-    exact.Exact,
-    stochastic.Stochastic,
-    Unconstrained,
-]
+KINDS: list[type[Method]] = [Boxes, Affine, Exact, Stochastic, Unconstrained]
 METHODS = tuple(kind.name for kind in KINDS)
 
 

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...common.arrays import Floats, Ints, check_dense, no_indices
-from ...lp.expressions import Block, Combination, Terms
-from ...lp.limits import FEASIBILITY, NOTHING
+from ...common import Floats, Ints, check_dense, no_indices
+from ...lp import FEASIBILITY, NOTHING, Block, Combination, Terms
 from ..problem import Shares
 from .base import Unconstrained
 from .boxes import Boxes

@@ -7,18 +7,17 @@ those and over links.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Bools, Ints, check_dense, no_indices
+from ...common import Bools, Columns, Ints, check_dense, no_indices
 from ...grid.arrays import Moves
-from ...market.arrays import MarketArrays
-from ...market.sites import gather
+from ...market import MarketArrays, gather
 
 
 @dataclass(frozen=True, eq=False)
-class Arcs:
+class Arcs(Columns):
     """Trades, the paper's pairs (n, l). Every field has one entry for each."""
 
     tail: Ints  # the site that exports
@@ -29,20 +28,6 @@ class Arcs:
     @classmethod
     def over_ac(cls, tail: Ints, head: Ints) -> "Arcs":
         return cls(tail, head, np.zeros_like(tail), np.zeros_like(tail))
-
-    def __len__(self) -> int:
-        return len(self.tail)
-
-    def __getitem__(self, which: Any) -> "Arcs":
-        return Arcs(self.tail[which], self.head[which], self.link[which], self.way[which])
-
-    def join(self, other: "Arcs") -> "Arcs":
-        return Arcs(
-            np.concatenate([self.tail, other.tail]),
-            np.concatenate([self.head, other.head]),
-            np.concatenate([self.link, other.link]),
-            np.concatenate([self.way, other.way]),
-        )
 
     def reversed(self) -> "Arcs":
         return Arcs(self.head, self.tail, self.link, -self.way)

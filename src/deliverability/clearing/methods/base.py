@@ -10,9 +10,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...market.arrays import MarketArrays
-from ...market.sites import Groups
+from ...common import Floats, Ints
+from ...market import Groups, MarketArrays
 from ..first_stage import FirstStage
 from ..problem import Solution
 from .sharing import hold_the_largest_call

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...common.arrays import Floats, Ints
-from ...lp.expressions import Block, Expression, dot
-from ...lp.limits import NOTHING
+from ...common import Floats, Ints
+from ...lp import NOTHING, Block, Expression, dot
 from ..problem import Trades
 from .arcs import NO_ARCS, Arcs, Candidates, TradeGraph
 from .base import Unconstrained

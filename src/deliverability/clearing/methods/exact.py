@@ -11,11 +11,9 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...common.errors import SolverError
-from ...lp.expressions import Block, dot
-from ...lp.limits import TOLERANCE
-from ...market.sites import Groups
+from ...common import Floats, SolverError
+from ...lp import TOLERANCE, Block, dot
+from ...market import Groups
 from ...realtime.cuts import Multipliers, ReserveCut, deepest_cut
 from ...realtime.proof import Proof, is_enumerated
 from ...realtime.recourse import Finding, Recourse

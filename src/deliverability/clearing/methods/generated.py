@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common import Floats, Ints
 from ...grid.arrays import worst_flows
-from ...lp.limits import FEASIBILITY, NOTHING
+from ...lp import FEASIBILITY, NOTHING
 from ..first_stage import FirstStage
 from ..problem import Solution
 from .base import Host, Method

@@ -6,9 +6,8 @@ smaller set, (5a) becomes `sum r <= sum dr`, and the largest call says how much 
 
 import numpy as np
 
-from ...lp.expressions import Expression, dot
-from ...market.calls import AtMost, Listed
-from ...market.sites import Groups
+from ...lp import Expression, dot
+from ...market import AtMost, Groups, Listed
 from ..first_stage import FirstStage
 
 

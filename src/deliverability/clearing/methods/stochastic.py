@@ -5,13 +5,9 @@
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...common.errors import InputError
-from ...lp.expressions import Block, Expression, dot
-from ...lp.limits import time_left
-from ...lp.model import DEVEX
-from ...market.arrays import MarketArrays
-from ...market.sites import Groups
+from ...common import Floats, InputError
+from ...lp import DEVEX, Block, Expression, dot, time_left
+from ...market import Groups, MarketArrays
 from ..problem import Solution
 from .base import ElementPrices, Method, Unconstrained, WarmStart
 from .boxes import Boxes

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...common.arrays import Ints
-from ...common.errors import InputError, listed
-from ...market.case import Case
+from ...common import InputError, Ints, listed
+from ...market import Case
 from ..problem import Rules
 from .slips import FOREIGN, USE_CUTS, failure_of, watched
 
@@ -34,9 +33,8 @@ class _Registry:
         try:
             import pulp
         except ImportError:
-            raise ImportError(
-                "rules= needs PuLP, which the extra 'rules' installs: pip install pulp"
-            ) from None
+            advice = "which the extra 'rules' installs: pip install pulp"
+            raise ImportError(f"rules= needs PuLP, {advice}") from None
         problem = pulp.LpProblem("rules")
         self._make = getattr(problem, "add_variable", pulp.LpVariable)
         self._prefix = f"dv{next(_MARKETS)}"

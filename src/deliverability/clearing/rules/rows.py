@@ -11,11 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ...common.arrays import Floats, Ints, sum_by
-from ...common.errors import SolverError
-from ...lp.expressions import Block, Expression, dot
-from ...lp.limits import FEASIBILITY, NOTHING, TOLERANCE
-from ...lp.model import LP, Infeasible, Unbounded
+from ...common import Floats, Ints, SolverError, sum_by
+from ...lp import FEASIBILITY, LP, NOTHING, TOLERANCE, Block, Expression, Infeasible, Unbounded, dot
 from ..problem import Rules
 
 _ROUNDING = 1e-12  # a share of a rule's largest coefficient that may be left of a zero
@@ -83,9 +80,8 @@ class RuleRows:
         self.unit = unit[len(quantities) :]  # by variable of the user's
         self.cost = rules.cost * self.unit
         self.low, self.high = rules.low / self.unit, rules.high / self.unit
-        self.variables = lp.add_variables(
-            len(self.unit), cost=self.cost, lower=self.low, upper=self.high
-        )
+        count = len(self.unit)
+        self.variables = lp.add_variables(count, cost=self.cost, lower=self.low, upper=self.high)
         way = np.where(rules.sense < 0, -1.0, 1.0)  # turns <= into >=
         self.matrix = (rules.matrix * unit * (way / self.scale)[:, None]).tocsr()
         self.on_own = self.matrix[:, len(quantities) :]

@@ -12,7 +12,7 @@ from contextvars import copy_context
 from types import FrameType
 from typing import Any
 
-from ...common.errors import InputError
+from ...common import InputError
 
 USE_CUTS = (
     "Rules are linear and continuous. For integer decisions, keep your own model, and make it "

@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Ints
-from ...common.errors import DataWarning, InputError, listed
+from ...common import DataWarning, InputError, Ints, listed
 from ...grid.domain import Domain
 from ...tables.kinds import Source
 from ...tables.labels import loose

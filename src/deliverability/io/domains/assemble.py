@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError
+from ...common import Floats, InputError, Ints
 from ...grid.domain import Domain
 from ...grid.published import Period
 from ...grid.rows import link_effects, link_limits, tied_hubs

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...common.errors import DataWarning, InputError
+from ...common import DataWarning, InputError
 from ...tables.columns import match, plain, words
 from ...tables.others import Column, count_distinct
 from ...tables.values import DATE, MARKET_ZONE, Where, repeated_hour, times, zone_in

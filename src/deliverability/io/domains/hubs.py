@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError, listed
+from ...common import Floats, InputError, Ints, listed
 from ...grid.regions import CABLES, Cable, is_a_region, known_cable, known_hub, usual_name
 from ...tables.kinds import one_hour
 from ..report import Report, refuse

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...common.errors import InputError, listed
+from ...common import InputError, listed
 from ...grid.published import is_reply
 from ...tables.cells import File, decode, is_called, unpack
 from ...tables.columns import is_prose, kinds_called, plain

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError, listed
+from ...common import Floats, InputError, Ints, listed
 from ...tables.columns import plain
 from ...tables.others import Column, columns_of, count_distinct
 from ..report import Report

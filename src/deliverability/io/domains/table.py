@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError, listed
+from ...common import Floats, InputError, Ints, listed
 from ...grid.regions import known_hub, monitor_prefixes
 from ...tables.columns import plain
 from ...tables.labels import Labels

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
-from ...common.errors import InputError
-from ...market.case import Case
+from ...common import Floats, InputError
+from ...market import Case
 from ...tables.cells import File, decode, read_file
 from ..report import Report, refuse
 from .build import COLUMNS, DC_GRID, PIECEWISE, build_case
@@ -204,9 +203,8 @@ def _reserve_offers(fields: dict[str, Any], units: pd.DataFrame, report: Report)
             )
         offers[column] = values.ravel()[offering] if values.size == len(units) else values.ravel()
     if "ramp_10" in units:
-        offers["quantity"] = offers["quantity"].clip(
-            upper=units["ramp_10"].replace(0, np.inf)[offering]
-        )
+        ramp = units["ramp_10"].replace(0, np.inf)[offering]
+        offers["quantity"] = offers["quantity"].clip(upper=ramp)
 
     report.note(offers.index, "Upward reserve offers are read from mpc.reserves")
     if fields.get("reserves.req") is not UNKNOWN:  # which the schema reports

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError
+from ...common import Floats, InputError, Ints
 from ...grid import Network
 from ...grid.angles import BASE_MVA
-from ...market.case import Case
+from ...market import Case
 from ..report import Curves, Report, Schema, floats, joined, mark_lost_load, refuse
 
 PIECEWISE, POLYNOMIAL = 1, 2  # models of cost

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common import Floats
 
 UNKNOWN = object()  # the value of a variable whose statement was not carried out
 FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "abs", "exp", "log", "sin", "cos", "tan")}

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
+from ...common import InputError
 from ..report import Report
 from .build import COLUMNS
 from .matlab import FUNCTIONS, UNKNOWN, Expression, Token, numbers, tokens

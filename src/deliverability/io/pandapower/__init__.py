@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common import InputError
 from ...grid import Network
-from ...market.case import Case
+from ...market import Case
 from ...tables.labels import key
 from ...tables.values import blank
 from ..report import Report, mark_lost_load, refuse

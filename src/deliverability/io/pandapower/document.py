@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common import InputError
 from .tables import column
 
 # No other type is taken from a file, as pandas imports a library for some.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common import InputError
 from ...grid.angles import BASE_MVA
 from ..report import Report, refuse
 from .tables import column, live, names

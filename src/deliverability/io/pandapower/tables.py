@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common import InputError
 from ..report import Report, Schema, floats, refuse
 
 _NO_LIMIT = 1e9  # MW; what pandapower itself puts in place of a missing limit

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
-from ...common.errors import InputError
+from ...common import Floats, InputError
 from ...grid import Network
 from ..report import Curves, Report, joined, refuse
 from .tables import column, limit, live, names

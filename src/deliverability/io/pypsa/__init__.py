@@ -11,9 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common import InputError
 from ...grid import Network
-from ...market.case import Case
+from ...market import Case
 from ..report import Report, mark_lost_load, refuse
 from .branches import named_apart, read_branches
 from .components import Snapshot, take_inventory

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, components
+from ...common import Floats
 from ...grid.angles import BASE_MVA
+from ...grid.arrays import components
 from ..report import Report, joined
 from .components import NOISE, Components, Snapshot, scaled
 

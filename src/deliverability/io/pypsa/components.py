@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
-from ...common.errors import InputError, listed
+from ...common import Floats, InputError, listed
 from ..report import Report, Schema, floats, refuse
 
 NOISE = 1e-4  # MW; how far a solver may leave a value outside its bounds
@@ -234,9 +233,8 @@ def _unread(part: Components) -> dict[str, Any]:
         if name in results or str(name).startswith("mu_"):  # the dual of a user's own constraint
             continue
         if not part.varies(name):
-            part.report.rule(
-                table.columns, f"{title} is no time series of PyPSA's, and is not read"
-            )
+            text = f"{title} is no time series of PyPSA's, and is not read"
+            part.report.rule(table.columns, text)
             continue
         strays = table.columns[part.all_names.get_indexer(table.columns) < 0]
         part.report.rule(strays, f"Columns of {title} name none of the {part.kind}")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
+from ...common import Floats
 from .components import NOISE, Components, Snapshot, scaled
 
 _MOST_LOSS = 0.15  # a link that loses more is taken to convert energy, not to carry it
