@@ -2,7 +2,6 @@
 
 import warnings
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,10 +64,8 @@ def clear(
     outcome = run_auction(case, problem, method, deadline, gap, progress)
     result = result_of(case, method, outcome)
     if outcome.trouble:
-        message = (
-            f"{method!r} stopped before the optimum ({outcome.trouble}); see the result's notes"
-        )
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        message = f"{method!r} stopped before the optimum ({outcome.trouble})"
+        warnings.warn(f"{message}; see the result's notes", RuntimeWarning, stacklevel=2)
     return result
 
 
@@ -100,14 +97,14 @@ def run_auction(
         raise infeasible.too_wide(problem, error) from None
     except RulesOutOfReach as error:
         with suppress(TimeoutError):  # if energy alone cannot clear, that is the cause to name
-            run_auction(case, replace(problem, rules=None), "unconstrained", deadline + 1)
+            run_auction(case, problem._replace(rules=None), "unconstrained", deadline + 1)
         raise infeasible.rules_at_fault(problem, method, error) from None
     except Unbounded:
         if problem.rules is None or not problem.rules.cost.any():
             raise
         # The LP still lacked rows, so the market may have no schedule at all.
-        unpaid = replace(problem.rules, cost=0 * problem.rules.cost)
-        run_auction(case, replace(problem, rules=unpaid), method, deadline + 1)
+        unpaid = problem.rules._replace(cost=0 * problem.rules.cost)
+        run_auction(case, problem._replace(rules=unpaid), method, deadline + 1)
         raise infeasible.unbounded(problem.rules) from None
 
 

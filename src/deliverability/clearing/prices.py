@@ -1,6 +1,6 @@
 """From a method's last duals to prices and income, in array form."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from .methods.base import ElementPrices, Method
 from .problem import Solution
 
 
-@dataclass(frozen=True, eq=False)
-class Prices:
+class Prices(NamedTuple):
     energy: Floats | None  # by node, per MWh; None if energy was fixed
     supplier: Floats  # by supplier, per MW
     buyer: Floats  # by requirement, per MW

@@ -1,6 +1,5 @@
 """What one clearing is asked, and what a method answers, in array form."""
 
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ class Energy(NamedTuple):
     set_points: Floats  # by link
 
 
-@dataclass(frozen=True, eq=False)
-class Rules:
+class Rules(NamedTuple):
     """A user's linear rules: `matrix @ quantities + constant` is >= 0, <= 0 or == 0.
 
     The quantities are the dispatch, the set points, the reserve by unit and service, the accepted
@@ -35,14 +33,13 @@ class Rules:
     cost: Floats  # by variable
 
 
-@dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(NamedTuple):
     """What one clearing is asked."""
 
     market: MarketArrays
     fixed: Energy | None = None  # if energy is already cleared
     rules: Rules | None = None
-    watch: Ints = field(default_factory=no_indices)  # elements to monitor from the start
+    watch: Ints = no_indices()  # elements to monitor from the start
 
 
 class Trades(NamedTuple):
@@ -62,8 +59,7 @@ class Shares(NamedTuple):
     share: Floats  # MW per MW called
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(NamedTuple):
     """A point of the first stage, with what its method has to say about it."""
 
     origin: str  # the method's name

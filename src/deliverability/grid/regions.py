@@ -6,14 +6,12 @@ stands for one end of a cable.
 
 import re
 import tomllib
-from dataclasses import dataclass, replace
 from functools import lru_cache
 from importlib.resources import files
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 
-@dataclass(frozen=True)
-class Hub:
+class Hub(NamedTuple):
     """A hub that a region publishes."""
 
     name: str
@@ -23,8 +21,7 @@ class Hub:
     region: str
 
 
-@dataclass(frozen=True)
-class Cable:
+class Cable(NamedTuple):
     """An HVDC link inside a region. Pairs give the sending end, then the receiving end."""
 
     name: str
@@ -46,10 +43,10 @@ def _list_hubs() -> dict[str, Hub]:
             for area, names in facts.get(f"{kind}s", {}).items():
                 hubs |= {name: Hub(name, kind, name, area, region) for name in names}
         for name in facts["outward"]:
-            hubs[name] = replace(hubs[name.partition("_")[0]], name=name, kind="outward")
+            hubs[name] = hubs[name.partition("_")[0]]._replace(name=name, kind="outward")
     for cable in CABLES:
         for name, zone in zip(cable.hubs, cable.zones, strict=True):
-            hubs[name] = replace(hubs[zone], name=name, kind="cable")
+            hubs[name] = hubs[zone]._replace(name=name, kind="cable")
     hubs |= {alias: hubs[name] for alias, name in _FACTS["aliases"].items()}
     return {_folded(name): hub for name, hub in hubs.items()}
 

@@ -33,8 +33,7 @@ class Units:
         return len(self.node)
 
 
-@dataclass(frozen=True, eq=False)
-class Bids:
+class Bids(NamedTuple):
     """The steps of reserve demand, the paper's l, in the order of the case's table."""
 
     requirement: Ints
@@ -42,8 +41,7 @@ class Bids:
     value: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Offers:
+class Offers(NamedTuple):
     """The steps of reserve supply. Offers of a service that nobody demands are left out."""
 
     unit: Ints
@@ -54,8 +52,7 @@ class Offers:
     row: Ints  # in the case's table, if it has one
 
 
-@dataclass(frozen=True, eq=False)
-class Reserve:
+class Reserve(NamedTuple):
     """Both sides of the reserve market."""
 
     sign: Floats  # by service: +1 upward, -1 downward

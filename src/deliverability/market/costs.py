@@ -1,6 +1,6 @@
 """The array form of the units' convex costs."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,7 @@ _FINEST = 2.0**-10  # MW, about 1 kW: the widest chord where the user sets no nu
 _PRICE_STEP = 1e-4  # the most that such a chord's slope rises over the last, as a share of `cost`
 
 
-@dataclass(frozen=True, eq=False)
-class Kinks:
+class Kinks(NamedTuple):
     """The points where a marginal cost steps up, sorted by unit and output."""
 
     unit: Ints
@@ -22,8 +21,7 @@ class Kinks:
     rise: Floats  # per MWh
 
 
-@dataclass(frozen=True, eq=False)
-class Chords:
+class Chords(NamedTuple):
     """The terms `square * p^2`, each replaced by its chords. One entry for each *arm*.
 
     An arm runs from `anchor`, up or down to the unit's limit, and is cut every `width` MW. Its
@@ -45,8 +43,7 @@ class Chords:
         return self.square * (distance - start) * (end - distance)
 
 
-@dataclass(frozen=True, eq=False)
-class Costs:
+class Costs(NamedTuple):
     """A unit costs `constant + slope p + square p^2 + sum of rise * max(p - start, 0)` per hour."""
 
     constant: Floats  # by unit

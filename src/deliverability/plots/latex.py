@@ -2,9 +2,8 @@
 
 import re
 import textwrap
-from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -56,8 +55,7 @@ def escape(text: str) -> str:
     return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     """A column to set. `groups` are the headers above its own, which neighbours may share."""
 
     header: str
@@ -66,8 +64,7 @@ class Column:
     numeric: bool
 
 
-@dataclass(frozen=True)
-class _Set:
+class _Set(NamedTuple):
     """A column as it is set: its header's lines, its cells in LaTeX, and its width in em."""
 
     header: list[str]

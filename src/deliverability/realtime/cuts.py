@@ -7,7 +7,7 @@ deliverable schedule, with its requirements l and suppliers s, weak duality give
     sum_l I[l] * pi[l] * dr[l] - sum_s max(pi[s], 0) * r[s] <= mu @ margin
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from ..grid.arrays import GridArrays
 from ..market import Calls, Sites
 
 
-@dataclass(frozen=True, eq=False)
-class Multipliers:
+class Multipliers(NamedTuple):
     """A dual point of the real-time problem."""
 
     elements: Ints  # those with a price
@@ -33,8 +32,7 @@ class Multipliers:
         return of_pool + sites.sign * (of_area - self.mu @ ptdf)
 
 
-@dataclass(frozen=True, eq=False)
-class ReserveCut:
+class ReserveCut(NamedTuple):
     """`on_bought @ bought + on_held @ held <= mu @ margin[elements]`, in MW."""
 
     on_bought: Floats  # by requirement

@@ -5,7 +5,6 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..clearing.problem import Rules
@@ -21,8 +20,7 @@ _RECORDING = threading.RLock()  # Python records warnings for all threads at onc
 _received = threading.local()  # a worker's own copy of the last `Work` that it was sent
 
 
-@dataclass(frozen=True)
-class Work:
+class Work(NamedTuple):
     build: Callable[[Any], Case]
     steps: list[Any]
     rules: RuleFunctions | None

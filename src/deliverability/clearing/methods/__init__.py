@@ -21,8 +21,7 @@ METHODS = tuple(kind.name for kind in KINDS)
 
 
 def method_named(name: str) -> type[Method]:
-    for kind in KINDS:
-        if kind.name == name:
-            return kind
-    names = listed(kind.name for kind in KINDS)
-    raise InputError(f"unknown method {name!r}; choose from {names}")
+    names = [kind.name for kind in KINDS]
+    if name not in names:
+        raise InputError(f"unknown method {name!r}; choose from {listed(names)}")
+    return KINDS[names.index(name)]

@@ -6,7 +6,6 @@ meets, and that the last one did not. `realtime/cuts.py` derives them, with its 
 
 import time
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
@@ -199,7 +198,7 @@ class Exact(Method):
         dearest = [self.cut_patterns[cut] for cut in order if price[cut] > 1e-9]
         distinct = _distinct(dearest)
         shape = len(distinct), len(self.reserve.requirements)
-        return replace(solution, patterns=np.reshape(distinct, shape))
+        return solution._replace(patterns=np.reshape(distinct, shape))
 
     def statistics(self) -> dict[str, int]:
         rows = super().statistics()

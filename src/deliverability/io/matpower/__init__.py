@@ -198,9 +198,8 @@ def _reserve_offers(fields: dict[str, Any], units: pd.DataFrame, report: Report)
     for part, column in (("qty", "quantity"), ("cost", "cost")):
         values = _matrix(fields, f"reserves.{part}")
         if values.size not in (len(units), len(offers)) or min(values.shape) > 1:
-            raise InputError(
-                f"mpc.reserves.{part} needs one value for each unit, or each in a zone"
-            )
+            problem = "needs one value for each unit, or each in a zone"
+            raise InputError(f"mpc.reserves.{part} {problem}")
         offers[column] = values.ravel()[offering] if values.size == len(units) else values.ravel()
     if "ramp_10" in units:
         ramp = units["ramp_10"].replace(0, np.inf)[offering]
