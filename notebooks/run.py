@@ -40,6 +40,8 @@ COMMANDS = {
         "test grid, with the assumptions changed one at a time, in MWh and USD.",
         ("year_variant_bills.csv",): "Each design's bill in USD over every 73rd hour of 2020 on "
         "the RTS-GMLC test grid, by week and changed assumption.",
+        ("year_commitment.csv",): "Twelve days of 2020 on the RTS-GMLC test grid with real unit "
+        "commitment, cleared with and without deliverability, in MWh and USD, with each run's gap.",
     },
     ("make sweep", "benchmarks.md"): {
         ("sweep.png", "sweep.pdf", "sweep.csv"): "CPU time of inscribed boxes against the number "
