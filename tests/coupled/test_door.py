@@ -236,3 +236,40 @@ def test_progress_is_shown_unless_it_is_turned_off(monkeypatch, capsys):
     bought(two_buses())
     shown = capsys.readouterr().err
     assert "clear_pypsa: " in shown and "bound 50.00, best -250.00" in shown
+
+
+@pytest.mark.parametrize("how", ["carrier", "cost", "cost per kWh"])
+def test_load_shedding_sells_no_reserve_unless_it_is_offered(how):
+    n = two_buses()
+    given = {
+        "carrier": {"carrier": "load", "marginal_cost": 50},
+        "cost": {"marginal_cost": 5000},
+        "cost per kWh": {"marginal_cost": 5, "sign": 1e-3},
+    }
+    n.add("Generator", "shed", bus="B", p_nom=1e6, **given[how])
+    with pytest.warns(dv.DataWarning, match=r"load shedding.*\(1\): shed"):
+        assert bought(n) == approx(15)
+    assert bought(n, offers=[("shed", 60, 0)]) == approx(60)
+
+
+@pytest.mark.parametrize("snapshots", [range(2), pd.date_range("2030", periods=2, freq="h")])
+def test_snapshots_under_another_header_are_not_passed_over(snapshots):
+    n = two_buses()
+    n.set_snapshots(snapshots)
+    demand = pd.DataFrame({"step": snapshots, "node": "B", "quantity": [10, 2], "value": 3})
+    with pytest.warns(dv.DataWarning, match="not called snapshot.*step"):
+        dv.clear_pypsa(n, demand)
+    study = dv.clear_pypsa(n, demand.rename(columns={"step": "snapshot"}))
+    assert study.summary["reserve"].tolist() == approx([10, 2])
+
+
+@pytest.mark.parametrize("method", ["exact", "unconstrained"])
+def test_a_source_of_fuel_sells_no_reserve_of_power(method):
+    n = two_buses()
+    n.add("Bus", "fuel", carrier="gas")
+    n.add("Generator", "well", bus="fuel", p_nom=999, marginal_cost=20)
+    n.add("Link", "turbine", bus0="fuel", bus1="B", p_nom=100, efficiency=0.5)
+    with pytest.warns(dv.DataWarning, match="turbine"):
+        study = dv.clear_pypsa(n, [("B", 500, 3)], method=method)
+    assert study.reserve["generator"].tolist() == ["hydro"]
+    assert study.summary["reserve"].item() == approx(15 if method == "exact" else 175)

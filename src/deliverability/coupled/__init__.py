@@ -16,11 +16,12 @@ import pandas as pd
 
 from ..clearing.auction import Progress
 from ..common import InputError, sum_by
-from ..io.report import refuse
+from ..io.report import Report, refuse
 from ..lp import NOTHING, deadline_after
 from ..market import Case, gather, remarks
 from ..studies.study import Study, study_of
 from ..tables import read_table
+from ..tables.columns import KINDS
 from ..tables.labels import Labels
 from .program import Model
 from .reserve import Hour, System, add_market, limit_offers
@@ -86,6 +87,8 @@ def clear_pypsa(
             extra_functionality(n, steps)
         model = Model(n, steps, deadline)
         system, hours = System(model), []
+        if offers is None:
+            system.leave_out_lost_load()
         for bids, asks, weight, limits in zip(*tables, weights, system.limits, strict=True):
             case = Case(system.grid, system.units, None, bids, asks, notes=system.report.notes)
             hours.append(add_market(model, case, weight, limits, method == "exact"))
@@ -144,6 +147,10 @@ def _split(source: Any, kind: str, network: Any, steps: pd.Index) -> list[Any]:
     if not (isinstance(table, pd.DataFrame) and column in table):
         table, column = read_table(source, kind), "time"
     if column not in table:
+        others = table.drop(columns=list(KINDS[kind].known), errors="ignore")
+        alike = others.columns[others.isin(list(network.snapshots)).all() & (others.nunique() > 1)]
+        text = "rows hold for all snapshots, as these columns of snapshots are not called snapshot"
+        Report().rule(alike, f"{kind}: {text}")
         return [table] * len(steps)
     at, rest = _positions(table[column], network, kind), table.drop(columns=column)
     return [rest[at == position] for position in network.snapshots.get_indexer(steps)]

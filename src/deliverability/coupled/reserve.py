@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..common import Ints
 from ..grid import Network
-from ..io.report import Report, refuse
+from ..io.report import Report, priced_as_lost_load, refuse
 from ..lp import Block
 from ..market import Case, Groups
 from .program import ABSENT, Model, picking
@@ -65,6 +65,17 @@ class System:
         line, way = self.grid.arrays.weights.indices, self.grid.arrays.weights.data
         self.limits = np.where(way > 0, upper[:, line], lower[:, line])
 
+    def leave_out_lost_load(self) -> None:
+        """Without offers, all units sell reserve but those that stand for load shedding."""
+        network, names = self.model.network, self.generators
+        static = network.components["Generator"].static
+        cost = network.get_switchable_as_dense("Generator", "marginal_cost").mean() / static["sign"]
+        is_dear = priced_as_lost_load(self.units.loc[names].assign(cost=cost))
+        marked = names[is_dear | (static["carrier"] == "load").to_numpy()]
+        text = "Units that stand for load shedding, by their carrier or their cost per MWh, sell no"
+        self.report.rule(marked, f"{text} reserve unless you give offers")
+        self.units["sells_reserve"] = np.where(self.units.index.isin(marked), 0.0, 1.0)
+
     def _movable_links(self) -> pd.Index:
         """The links that may carry a call: those that deliver what they take, at once."""
         network = self.model.network
@@ -79,7 +90,7 @@ class System:
 
 
 def add_market(model: Model, case: Case, weight: float, limits: Ints, is_checked: bool) -> Hour:
-    """(1), (4) and (5a) for one snapshot. Reserve balances on each island, or else overall."""
+    """(1), (4) and (5a) for one snapshot. Reserve balances on each island."""
     lp, reserve = model.lp, case.arrays.reserve
     offers, bids = reserve.offers, reserve.bids
     suppliers, requirements = reserve.suppliers, reserve.requirements
@@ -88,9 +99,7 @@ def add_market(model: Model, case: Case, weight: float, limits: Ints, is_checked
     held, bought = lp.add_free_variables(len(suppliers)), lp.add_free_variables(len(requirements))
     sales = lp.add(r.sum_by(offers.supplier, len(held)) - held == 0)
     purchases = lp.add(bought - dr.sum_by(bids.requirement, len(bought)) == 0)
-    pools = Groups.of(suppliers.service, requirements.service)
-    if is_checked:
-        pools = Groups.pools(case.arrays.grid, suppliers, requirements)
+    pools = Groups.pools(case.arrays.grid, suppliers, requirements)
     lp.add(held.sum_by(pools.supplier, len(pools)) == bought.sum_by(pools.requirement, len(pools)))
     return Hour(case, is_checked, limits, r, dr, held.join(bought), sales.join(purchases))
 
