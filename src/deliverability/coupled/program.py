@@ -14,6 +14,9 @@ from ..lp import DEVEX, LP, Block, Expression, Infeasible, dot
 
 ABSENT = -1  # linopy's label for no variable or row. Here it is a variable, and a row, that is 0
 _Status = highspy.HighsModelStatus
+# Options for every solve after the first. Many offers tie, and with perturbed costs the simplex
+# would spend its pivots on ranking them. If only costs changed, HiGHS picks the primal simplex.
+_WARM = {"dual_simplex_cost_perturbation_multiplier": 0.0, "simplex_strategy": 0}
 
 
 class Arrays(NamedTuple):
@@ -28,16 +31,20 @@ class Arrays(NamedTuple):
 
 
 class Program(LP):
-    """An LP that begins with given arrays. They are not ours, so HiGHS may scale them."""
+    """An LP that begins with given arrays. They are not ours, so by default HiGHS scales them."""
 
-    def __init__(self, arrays: Arrays, deadline: float) -> None:
-        super().__init__(deadline, presolve="on", simplex_scale_strategy=2, **DEVEX)
+    def __init__(self, arrays: Arrays, deadline: float, scale: bool = True) -> None:
+        super().__init__(deadline, presolve="on", simplex_scale_strategy=2 * scale, **DEVEX)
         cost, lower, upper, matrix, least, most = arrays
         self.columns = self.add_variables(len(cost), cost=cost, lower=lower, upper=upper)
         rows = sparse.csr_array(matrix)
         entries = rows.nnz, rows.indptr, rows.indices, rows.data
         self._check(self._highs.addRows(len(least), least, most, *entries))
         self.row_count = len(least)
+
+    def solve(self, confirm: bool = True) -> None:
+        super().solve(confirm)
+        self._set(_WARM)
 
     def arrays(self) -> Arrays:
         self._highs.ensureColwise()
@@ -104,12 +111,11 @@ class Model:
         # Most of PyPSA's rows bound a single variable, and the simplex is far faster without them.
         is_equation = (given.sense == "=") @ rows > 0
         is_bound = (np.diff(self.matrix.indptr) == 1) & ~is_equation
-        self._bounds, kept = np.flatnonzero(is_bound), np.flatnonzero(~is_bound)
-        singles = self.matrix[self._bounds]
+        singles, kept = self.matrix[is_bound], np.flatnonzero(~is_bound)
         column, factor, bound = singles.indices, singles.data, self.right[is_bound] / singles.data
         np.maximum.at(lower, column[factor < 0], bound[factor < 0])
         np.minimum.at(upper, column[factor > 0], bound[factor > 0])
-        self._as_bounds = column, factor, bound
+        self._as_bounds = np.flatnonzero(is_bound), column, factor, bound
         least = np.where(is_equation, self.right, -np.inf)[kept]
         arrays = Arrays(self.cost, lower, upper, self.matrix[kept], least, self.right[kept])
         self.lp = Program(arrays, deadline)
@@ -123,11 +129,11 @@ class Model:
     def duals(self) -> Floats:
         """The last dual of each of linopy's rows, with the share of all that use its slack."""
         duals: Any = sum(self.lp.dual(rows) @ weights for rows, weights in self._uses)
-        column, factor, bound = self._as_bounds
+        row, column, factor, bound = self._as_bounds
         dual = self.lp.reduced_cost(Block(column)) / factor
         binding = np.flatnonzero((dual < 0) & (abs(self.lp.x[column] - bound) < 1e-7))
         first = binding[np.unique(column[binding], return_index=True)[1]]
-        duals[self._bounds[first]] += dual[first]
+        duals[row[first]] += dual[first]
         return duals
 
     def labels(self, name: str, components: pd.Index) -> Ints:

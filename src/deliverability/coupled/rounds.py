@@ -77,18 +77,16 @@ class Cuts:
         if not found:
             return []
         # Equal overloads most likely have the same duals.
-        distinct = {round(finding.overload, 9): finding.multipliers for finding in found}.values()
-        elements = np.unique(np.concatenate([duals.elements for duals in distinct]))
-        ptdf = self.market.grid.ptdf(elements)
-        rows = [self._cut(d, ptdf[elements.searchsorted(d.elements)], bought) for d in distinct]
-        new = sparse.csr_array(np.array(rows))
+        distinct = {round(finding.overload, 9): finding.multipliers for finding in found}
+        new = sparse.csr_array(np.array([self._cut(duals, bought) for duals in distinct.values()]))
         if (new @ point).max() < TOLERANCE / 2:
             raise SolverError("an overload was found that no cut confirms")
         self.known = sparse.vstack([self.known, new], "csr")
         return list(range(len(depth), self.known.shape[0]))
 
-    def _cut(self, duals: Multipliers, ptdf: Floats, bought: Floats) -> Floats:
+    def _cut(self, duals: Multipliers, bought: Floats) -> Floats:
         grid, reserve = self.market.grid, self.market.reserve
+        ptdf = grid.ptdf(duals.elements)
         at_suppliers = duals.pi(grid, reserve.suppliers, ptdf[:, reserve.suppliers.node])
         at_requirements = duals.pi(grid, reserve.requirements, ptdf[:, reserve.requirements.node])
         cut = deepest_cut(duals, at_suppliers, at_requirements, bought.clip(0), self.market.calls)
@@ -115,7 +113,7 @@ class Cuts:
         bounds = (whole.lower - x)[free].clip(max=0), (whole.upper - x)[free].clip(0)
         sides = (whole.least[rows] - now).clip(max=0), (whole.most[rows] - now).clip(0)
         arrays = Arrays(whole.cost[free], *bounds, columns[rows], *sides)
-        lp = Program(arrays, self.model.lp.deadline)
+        lp = Program(arrays, self.model.lp.deadline, scale=False)  # which halves its pivots
         point, on_changes, repaired = self.matrix @ x - self.right, self.matrix[:, free], x.copy()
         had, new = [], self.in_whole
         while new:
