@@ -15,10 +15,14 @@ import numpy as np
 import pandas as pd
 
 from ..clearing.auction import Progress
+from ..clearing.methods.base import ElementPrices
+from ..clearing.prices import Prices
+from ..clearing.problem import Energy, Solution
 from ..common import InputError, sum_by
 from ..io.report import Report, refuse
 from ..lp import NOTHING, deadline_after
-from ..market import Case, gather, remarks
+from ..market import Case, remarks
+from ..studies.step import _prices, _quantities
 from ..studies.study import Study, study_of
 from ..tables import read_table
 from ..tables.columns import KINDS
@@ -157,36 +161,26 @@ def _split(source: Any, kind: str, network: Any, steps: pd.Index) -> list[Any]:
 
 
 def _tables(system: System, t: int, hour: Hour, best: Found, weight: float) -> dict[str, Any]:
-    """One snapshot's tables, as lists of columns like those of `clear_many`."""
-    case, grid, x, network = hour.case, system.grid, best.x + 0.0, system.model.network
-    reserve, when, units = case.arrays.reserve, system.model.snapshots[t], system.units.index
-    services = np.array(case.labels.services, dtype=object)
-    held, accepted = (np.zeros((len(rows), len(services))) for rows in (units, grid.nodes))
-    np.add.at(held, (reserve.offers.unit, reserve.offers.service), x[hour.r.indices])
-    asked = reserve.requirements[reserve.bids.requirement]
-    np.add.at(accepted, (asked.node, asked.service), x[hour.dr.indices].clip(0))
-    unit, service = np.nonzero(held > NOTHING)
-    buying, links = np.unique(asked.node), network.components["Link"].dynamic["p0"].loc[when]
-    buyers = grid.nodes[buying.repeat(len(services))]
-    power = [network.components[k].dynamic["p"].loc[when] for k in ("Generator", "StorageUnit")]
-    dispatch = pd.Series({**power[0], **power[1]}, units, float).fillna(0) * system.sign
-    tables = {
-        "dispatch": [units, dispatch + 0.0],
-        "reserve": [units[unit], services[service], held[unit, service]],
-        "accepted": [buyers, np.tile(services, len(buying)), accepted[buying].ravel()],
-        "links": [links.index, links.fillna(0)],
-        "flows": [grid.labels.line_index, x[system.flows[t]]],
-    }
+    """One snapshot's tables, as `clear_many` makes them."""
+    case, x, when = hour.case, best.x + 0.0, system.model.snapshots[t]
+
+    def result(kind: str, attribute: str) -> pd.Series:
+        return system.model.network.components[kind].dynamic[attribute].loc[when]
+
+    power = {**result("Generator", "p"), **result("StorageUnit", "p")}
+    dispatch = pd.Series(power, system.units.index, float).fillna(0).to_numpy() * system.sign
+    energy = Energy(dispatch, np.zeros(len(system.grid.links)))
+    r, dr = np.where(x > NOTHING, x, 0)[hour.r.indices], x[hour.dr.indices].clip(0)
+    tables = _quantities(case, Solution("pypsa", np.nan, energy, r, dr, np.zeros(0), np.zeros(0)))
+    # The case knows neither the load nor the links that carry no reserve.
+    tables["flows"][1] = x[system.flows[t]]
+    tables["links"] = [(links := result("Link", "p0")).index, links.fillna(0)]
     if best.duals:
-        both = reserve.suppliers.join(reserve.requirements)
-        sites, row = gather(both.node, both.service, reserve.sign)
-        is_buyer = np.arange(len(both)) >= len(reserve.suppliers)
-        prices = np.full((2, len(sites)), np.nan)
-        prices[1 * is_buyer, row] = best.duals[1][hour.price_rows.indices] / weight + 0.0
+        at_sites = best.duals[1][hour.price_rows.indices] / weight + 0.0
+        supplier, buyer = np.split(at_sites, [len(case.arrays.reserve.suppliers)])
         shadow = -best.duals[0][hour.limits] / weight
         priced = np.flatnonzero(shadow > 1e-9)
-        energy = network.components["Bus"].dynamic["marginal_price"].loc[when]
-        tables["energy_prices"] = [energy.index, energy]
-        tables["reserve_prices"] = [grid.nodes[sites.node], services[sites.service], *prices]
-        tables["shadow_prices"] = [grid.labels.elements(priced), shadow[priced]]
-    return {name: [np.asarray(column) for column in table] for name, table in tables.items()}
+        elements = ElementPrices(priced, shadow[priced], np.zeros(len(priced)))
+        at_buses = result("Bus", "marginal_price").reindex(system.grid.nodes).to_numpy()
+        tables |= _prices(case, Prices(at_buses, supplier, buyer, elements, None))
+    return tables
