@@ -89,7 +89,7 @@ def test_units_that_cannot_move_hold_nothing():
 
 def test_a_generator_in_kilowatts_and_a_load_that_can_stop():
     n = two_buses()
-    n.add("Generator", "small", bus="B", sign=1e-3, p_nom=7000, marginal_cost=1)
+    n.add("Generator", "small", bus="B", sign=1e-3, p_nom=7000, marginal_cost=0.05)
     n.add("Generator", "smelter", bus="B", sign=-1, p_nom=4, marginal_cost=-100)
     study = dv.clear_pypsa(n, [("B", 100, 3)])
     assert study.reserve.set_index("generator")["reserve"].to_dict() == approx(
