@@ -10,7 +10,7 @@ at which a marginal cost steps up. A square is replaced by chords, which run in 
 down, from an output called its *anchor*. `market/costs.py` has both records.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,18 +40,6 @@ class Bundles(NamedTuple):
     highest: Floats  # that of the last step
 
 
-class Curves(Protocol):
-    count: Ints  # by curve: its number of steps
-
-    def bundles(self, ranges: Ranges) -> Bundles: ...
-
-    def edges(self, size: Ints, price: Floats | None) -> Ints:
-        """Bundles by edges: where to cut bundles of `size` steps, from 0 up to that size.
-
-        price: where it lies in each, from 0 at its first step to 1 at its last, if it is known.
-        """
-
-
 class TableCurves:
     """Curves from the rows of a table. Rows with the same `owner` form one."""
 
@@ -59,7 +47,7 @@ class TableCurves:
         self.quantity, self.cost = quantity, cost
         self.curve = np.unique(owner, return_inverse=True)[1]
         self.order = np.lexsort((cost, self.curve))
-        self.count = np.bincount(self.curve)
+        self.count = np.bincount(self.curve)  # by curve: its number of steps
         self.offset = np.cumsum(self.count) - self.count
 
     def first_rows(self, ranges: Ranges) -> Ints:
@@ -79,6 +67,10 @@ class TableCurves:
         return Bundles(width, mean, self.cost[first], self.cost[last])
 
     def edges(self, size: Ints, price: Floats | None) -> Ints:
+        """Bundles by edges: where to cut bundles of `size` steps, from 0 up to that size.
+
+        price: where it lies in each, from 0 at its first step to 1 at its last, if it is known.
+        """
         return _equal_parts(size, PARTS)
 
 
@@ -134,7 +126,7 @@ class Steps:
     Put `variables` into every row before the first `split`, as a part inherits its bundle's rows.
     """
 
-    def __init__(self, lp: LP, curves: Curves) -> None:
+    def __init__(self, lp: LP, curves: TableCurves | ChordCurves) -> None:
         self.lp, self.curves = lp, curves
         number = np.arange(len(curves.count))
         whole = Ranges(number, 0 * number, curves.count)

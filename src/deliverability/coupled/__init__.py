@@ -22,7 +22,7 @@ from ..common import InputError, sum_by
 from ..io.report import Report, refuse
 from ..lp import NOTHING, deadline_after
 from ..market import Case, remarks
-from ..studies.step import _prices, _quantities
+from ..studies.step import price_tables, quantity_tables
 from ..studies.study import Study, study_of
 from ..tables import read_table
 from ..tables.columns import KINDS
@@ -171,7 +171,8 @@ def _tables(system: System, t: int, hour: Hour, best: Found, weight: float) -> d
     dispatch = pd.Series(power, system.units.index, float).fillna(0).to_numpy() * system.sign
     energy = Energy(dispatch, np.zeros(len(system.grid.links)))
     r, dr = np.where(x > NOTHING, x, 0)[hour.r.indices], x[hour.dr.indices].clip(0)
-    tables = _quantities(case, Solution("pypsa", np.nan, energy, r, dr, np.zeros(0), np.zeros(0)))
+    solution = Solution("pypsa", np.nan, energy, r, dr, np.zeros(0), np.zeros(0))
+    tables = quantity_tables(case, solution)
     # The case knows neither the load nor the links that carry no reserve.
     tables["flows"][1] = x[system.flows[t]]
     tables["links"] = [(links := result("Link", "p0")).index, links.fillna(0)]
@@ -182,5 +183,5 @@ def _tables(system: System, t: int, hour: Hour, best: Found, weight: float) -> d
         priced = np.flatnonzero(shadow > 1e-9)
         elements = ElementPrices(priced, shadow[priced], np.zeros(len(priced)))
         at_buses = result("Bus", "marginal_price").reindex(system.grid.nodes).to_numpy()
-        tables |= _prices(case, Prices(at_buses, supplier, buyer, elements, None))
+        tables |= price_tables(case, Prices(at_buses, supplier, buyer, elements, None))
     return tables

@@ -145,9 +145,8 @@ class Domain(Grid):
         """
         table = one_hour(atc, "atc")
         names = table["from"].astype(str) + "→" + table["to"].astype(str)
-        links = table.groupby(names, sort=False).agg(
-            **{"from": ("from", "first"), "to": ("to", "first"), "p_max": ("capacity", "sum")}
-        )
+        columns = {"from": ("from", "first"), "to": ("to", "first"), "p_max": ("capacity", "sum")}
+        links = table.groupby(names, sort=False).agg(**columns)
         zones = nodes_at_ends([table], "atc")
         return cls(
             pd.DataFrame(columns=zones, dtype=float),

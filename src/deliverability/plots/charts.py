@@ -69,9 +69,8 @@ def capacity_split(result: Result, ax: Any = None, *, most: int = 8) -> Any:
     ax.barh(names, table["reserve"], height=0.5, left=table["energy"], color=color, label="reserve")
     ax.barh(names, table["capacity"], fill=False, ec="black", linewidth=0.6, label="capacity")
     ax.set(xlabel="flow (MW)", ylim=(len(table) - 0.5, -0.5))
-    ax.legend(
-        ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, handlelength=1.2
-    )
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+    ax.legend(ncols=3, columnspacing=1, handlelength=1.2, **above)
     return ax
 
 

@@ -78,10 +78,10 @@ def _record(case: Case, outcome: Outcome) -> Record:
         "seconds": outcome.stats["seconds"],
         "notes": " ".join(notes_of(case, outcome)) or None,
     }
-    tables = _quantities(case, solution)
+    tables = quantity_tables(case, solution)
     prices = prices_of(outcome.method) if outcome.status == "optimal" else None
     if prices is not None:
-        tables |= _prices(case, prices)
+        tables |= price_tables(case, prices)
     if rules is not None:
         unpriced = np.full(len(rules.names), np.nan)
         tables["rule_prices"] = [rules.names, unpriced if prices is None else prices.rules]
@@ -96,7 +96,8 @@ def _as_list(column: Any) -> list[Any]:
     return column.tolist() if isinstance(column, np.ndarray | pd.Index) else list(column)
 
 
-def _quantities(case: Case, solution: Solution) -> dict[str, list[Any]]:
+def quantity_tables(case: Case, solution: Solution) -> dict[str, list[Any]]:
+    """A step's tables of MW, each as a list of its columns."""
     grid, labels, units = case.arrays.grid, case.grid.labels, case.labels.units.index
     services = np.array(case.labels.services, dtype=object)
     dispatch, set_points = solution.energy
@@ -115,7 +116,8 @@ def _quantities(case: Case, solution: Solution) -> dict[str, list[Any]]:
     }
 
 
-def _prices(case: Case, prices: Prices) -> dict[str, list[Any]]:
+def price_tables(case: Case, prices: Prices) -> dict[str, list[Any]]:
+    """The same for its prices."""
     labels = case.grid.labels
     node, service, values = reserve_price_rows(case, prices)
     services = np.array(case.labels.services, dtype=object)[service]

@@ -48,9 +48,8 @@ def _weights(case: Case, shift_keys: Any) -> Floats:
     if isinstance(shift_keys, str) and shift_keys == "capacity":
         if (unlimited := np.isinf(units.p_max)).any():
             names = listed(case.labels.units.index[unlimited])
-            raise InputError(
-                f"shift_keys: {names} has no p_max. Give it one, or pass 'flat' or weights by node."
-            )
+            advice = "Give it one, or pass 'flat' or weights by node."
+            raise InputError(f"shift_keys: {names} has no p_max. {advice}")
         return sum_by(units.node, units.p_max.clip(0), count)
     given = one_hour(shift_keys, "shift_keys")["weight"]
     return spread(given, case.grid.labels.nodes, "shift_keys")
