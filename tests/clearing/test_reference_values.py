@@ -65,8 +65,10 @@ def test_rts_gmlc():
 
 
 def test_scigrid():
-    with pytest.warns(dv.DataWarning, match="storage_units"):
+    with pytest.warns(dv.DataWarning) as caught:
         case = dv.read_case(outside("pypsa/scigrid-de.nc"), "2011-01-01 18:00")
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "storage_units" in said and "lines.x_ohmkm" in said
     assert -dv.clear(case).welfare == approx(578187.26, abs=0.01)
 
 

@@ -96,6 +96,13 @@ def test_nordic_reserve_takes_a_tenth_at_most_and_energy_leaves_it_free(study, l
     assert (into_area_3 <= 450 + 1e-6).all()
 
 
+def test_a_gain_below_the_solvers_tolerance_is_taken_and_not_refused(study):
+    """With free offers, HiGHS leaves a reduced cost of -7e-8 on a variable without a limit."""
+    free = study.Assumptions(offer_share=0, seed=1)
+    nordic = study.designs(pd.Timestamp("2020-06-16 07:00"), free)["Nordic-style"]
+    assert nordic.accepted.to_numpy().sum() > 0
+
+
 def test_the_nordic_rule_sees_the_grids_own_flows(study):
     def record(m):
         flows = study.tie_flows(m).items()

@@ -44,7 +44,7 @@ class Program(LP):
 
     def solve(self, confirm: bool = True) -> None:
         super().solve(confirm)
-        self._set(_WARM)
+        self.set_options(_WARM)
 
     def arrays(self) -> Arrays:
         self._highs.ensureColwise()
@@ -69,7 +69,7 @@ class Program(LP):
                 event.interrupt()
 
         highs.cbMipInterrupt.subscribe(watch)
-        self._set({"mip_rel_gap": 0.0})
+        self.set_options({"mip_rel_gap": 0.0})
         status = self._run()
         if status == _Status.kInfeasible:
             raise Infeasible("the MILP is infeasible")

@@ -72,9 +72,9 @@ class LP:
         self.iterations = self.solves = self.row_count = self.column_count = 0
         self._highs: Any = highspy.Highs()
         self._options = _DEFAULTS | options
-        self._set(self._options)
+        self.set_options(self._options)
 
-    def _set(self, options: dict[str, Any]) -> None:
+    def set_options(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
             self._check(self._highs.setOptionValue(name, value))
 
@@ -141,7 +141,7 @@ class LP:
         basis.row_status = rows + [_InBasis.kLower] * count
         self._check(self._highs.setBasis(basis))
         # Exact edge weights would cost a solve for every row, after each change of the model.
-        self._set(DEVEX)
+        self.set_options(DEVEX)
         return variables
 
     def bound(self, variables: Block, lower: Any, upper: Any) -> None:
@@ -173,10 +173,6 @@ class LP:
     def set_costs(self, variables: Block, cost: Any) -> None:
         if count := len(variables):
             self._check(self._highs.changeColsCost(count, variables.indices, _full(cost, count)))
-
-    def choose_simplex(self) -> None:
-        """Let HiGHS choose: the primal simplex if only columns were added, else the dual."""
-        self._set({"simplex_strategy": 0})
 
     def solve(self, confirm: bool = True) -> None:
         """Solve to optimality, or raise Infeasible, Unbounded, TimeoutError or SolverError.
@@ -227,9 +223,9 @@ class LP:
     def _run_afresh(self, solver: str) -> Any:
         """Run without the old basis, and with presolve and scaling. Returns HiGHS's status."""
         self._highs.clearSolver()
-        self._set({"solver": solver, "presolve": "on", "simplex_scale_strategy": 2})
+        self.set_options({"solver": solver, "presolve": "on", "simplex_scale_strategy": 2})
         status = self._run(cold=True)
-        self._set({"solver": "choose"} | self._options)
+        self.set_options({"solver": "choose"} | self._options)
         return status
 
     def _run(self, cold: bool = False) -> Any:

@@ -117,9 +117,8 @@ class Case:
     def _compile(self, names: Names, reserve_cap: float | None) -> None:
         """Make the array form."""
         grid = self._grid
-        units, services, reserve = inputs.bid_arrays(
-            self._generators, self._segments, self._pieces, self._demand, self._offers
-        )
+        energy = self._generators, self._segments, self._pieces
+        units, services, reserve = inputs.bid_arrays(*energy, self._demand, self._offers)
         if isinstance(self._activations, pd.DataFrame):
             check_rows_are_used(self._activations, grid.labels, services, reserve.requirements)
         borders = None

@@ -35,7 +35,8 @@ class Generated(Method):
         super().__init__(stage, host)
         self.rng = np.random.default_rng(0)  # to break ties
         self.premium: Floats | float = 0.0  # by supplier; see `idle_premium`
-        self.lp.choose_simplex()
+        # Let HiGHS choose: the primal simplex if only columns were added, else the dual.
+        self.lp.set_options({"simplex_strategy": 0})
 
     def solve(self) -> Solution:
         stage = self.stage

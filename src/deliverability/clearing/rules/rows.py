@@ -18,6 +18,7 @@ from ..problem import Rules
 _ROUNDING = 1e-12  # a share of a rule's largest coefficient that may be left of a zero
 _LARGEST = 1e3  # coefficient after scaling; any more, and HiGHS could not meet its tolerance
 _LEAST_COST = 100 * FEASIBILITY  # after scaling, so that HiGHS sees it
+_FINEST = 1e-10  # the least tolerance that HiGHS accepts
 _WIDE = 1e6  # a ratio within a rule from which a failure of the solver is put down to that rule
 
 
@@ -117,7 +118,12 @@ class RuleRows:
             self._solve_again()
         except SolverError as error:
             raise self._blamed(error) from None
-        self._check_duals(self.cost)
+        try:
+            self._check_duals(self.cost)
+        except RuleTooWide:  # the gain may be real, and only too small for HiGHS's usual tolerance
+            self.lp.set_options({"dual_feasibility_tolerance": _FINEST})
+            self._solve_again()
+            self._check_duals(self.cost)
 
     def _solve_again(self) -> None:
         try:
