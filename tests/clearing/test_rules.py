@@ -292,6 +292,14 @@ def test_a_variable_of_another_problem_is_refused_whatever_its_number(mix, numbe
         )
 
 
+def test_a_rule_is_named_wherever_its_lambda_stands():
+    results = {}
+    with pytest.raises(dv.InputError, match="the rule 'inner' .*unknown"):
+        results["outer"] = dv.clear(
+            example("triangle"), rules=lambda m: {"inner": m.dispatch["no such unit"] <= 2}
+        )
+
+
 def test_a_variable_of_an_earlier_clearing_is_refused():
     seen = []
 

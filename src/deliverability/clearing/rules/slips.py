@@ -2,9 +2,9 @@
 
 import ast
 import inspect
+import linecache
 import re
 import sys
-import textwrap
 import traceback
 from collections.abc import Callable, Container
 from concurrent.futures import ThreadPoolExecutor
@@ -103,14 +103,12 @@ def watched(function: Callable[[], Any], ours: Container[str]) -> Any:
 def failure_of(function: Any, error: Exception) -> InputError:
     """The function failed before it returned its dict, so the rule's name comes from its source."""
     code = getattr(inspect.unwrap(getattr(function, "func", function)), "__code__", None)
-    trace = error.__traceback__
-    frames = zip(traceback.walk_tb(trace), traceback.extract_tb(trace), strict=True)
     file = getattr(code, "co_filename", None)
-    own = [(frame.f_code, spot) for (frame, _), spot in frames if spot.filename == file]
-    name = next(filter(None, (_name_at(*frame) for frame in own)), None)
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    name = next(filter(None, map(_name_at, own)), None)
     title = getattr(function, "__name__", repr(function))
     which = f"the rule {name} of {title}" if name else f"a rule of {title}"
-    where = f", at `{own[-1][1].line}`" if own and own[-1][1].line else ""
+    where = f", at `{own[-1].line}`" if own and own[-1].line else ""
     return InputError(f"{which} {_cause(error)}{where}")
 
 
@@ -127,18 +125,21 @@ def _cause(error: Exception) -> str:
     return f"fails: {text}" if isinstance(error, InputError) else f"fails: {error!r}"
 
 
-def _name_at(code: Any, frame: traceback.FrameSummary) -> str | None:
+def _name_at(frame: traceback.FrameSummary) -> str | None:
     """The dict key whose value holds the failing expression, or else the function's only key."""
-    try:
-        lines, first = inspect.getsourcelines(code)
-        source = textwrap.dedent("".join(lines))
-        tree = ast.parse(source)
-    except (OSError, SyntaxError):
+    try:  # the whole file or cell, as the lines of a lambda may be no statement on their own
+        tree = ast.parse("".join(linecache.getlines(frame.filename)))
+    except SyntaxError:
         return None
-    indent = len(lines[0]) - len(source.splitlines(keepends=True)[0])
-    spot = (frame.lineno or 0) - first + 1, (frame.colno or 0) - indent
+    spot = frame.lineno or 0, frame.colno or 0
+
+    def holds_spot(node: Any) -> bool:
+        return (node.lineno, node.col_offset) <= spot <= (node.end_lineno, node.end_col_offset)
+
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.Lambda)]
+    around = list(filter(holds_spot, functions))  # the innermost comes last
     entries: list[tuple[Any, Any]] = []
-    for node in ast.walk(tree):
+    for node in ast.walk(around[-1]) if around else ():
         if isinstance(node, ast.Dict):
             entries += [pair for pair in zip(node.keys, node.values, strict=True) if pair[0]]
         elif isinstance(node, ast.DictComp):
@@ -146,6 +147,6 @@ def _name_at(code: Any, frame: traceback.FrameSummary) -> str | None:
         elif isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Subscript):
             entries.append((node.targets[0].slice, node.value))
     for name, value in entries:
-        if (value.lineno, value.col_offset) <= spot <= (value.end_lineno, value.end_col_offset):
+        if holds_spot(value):
             return ast.unparse(name)
     return ast.unparse(entries[0][0]) if len(entries) == 1 else None
