@@ -68,8 +68,9 @@ class FirstStage:
             low = units.p_min.clip(min=-UNLIMITED)
             high = units.p_max.clip(max=UNLIMITED)
             self.p = lp.add_variables(len(units), cost=units.costs.slope, lower=low, upper=high)
-            far = UNLIMITED
-            self.set_points = lp.add_variables(len(links), cost=links.cost, lower=-far, upper=far)
+            self.set_points = lp.add_variables(
+                len(links), cost=links.cost, lower=-UNLIMITED, upper=UNLIMITED
+            )
             add_kinks(lp, self.p, units.costs.kinks)
             self.curves += add_chords(lp, self.p, units.costs.chords)
         else:
